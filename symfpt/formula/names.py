@@ -1,0 +1,62 @@
+"""One ASCII spelling for every name, and suggestions for misspelt ones."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from symfpt.errors import SymfptError
+
+MAX_NAME_LENGTH = 64
+
+_GREEK_NAMES = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "
+    "sigma tau upsilon phi chi psi omega"
+)
+_SMALL = dict(zip("αβγδεζηθικλμνξοπρστυφχψω", _GREEK_NAMES.split(), strict=True))
+_CAPITAL = {letter.upper(): name.capitalize() for letter, name in _SMALL.items()}
+_SPELLED_OUT = str.maketrans({**_SMALL, **_CAPITAL, "ς": "sigma"})
+
+
+def canonical_name(text: str) -> str:
+    """Return the ASCII spelling of a name.
+
+    Greek letters are spelled out (ζ is ``zeta``, ω₀ is ``omega0``, ℓ is ``ell``), and one
+    trailing underscore is dropped, so that Python can pass ``lambda_``.
+
+    Raises
+    ------
+    SymfptError
+        Unless the result is a letter followed by letters, digits and underscores.
+    """
+    if not isinstance(text, str):
+        raise SymfptError(f"A name must be text, not {type(text).__name__}.")
+    # NFKC would turn ℓ into l, and a superscript into a digit of the name.
+    name = unicodedata.normalize("NFKC", text.strip().replace("ℓ", "ell"))
+    name = name.translate(_SPELLED_OUT).removesuffix("_")
+    has_superscript = any(character in "⁰¹²³⁴⁵⁶⁷⁸⁹" for character in text)
+    if (
+        has_superscript
+        or len(name) > MAX_NAME_LENGTH
+        or not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]*(?<!_)", name)
+    ):
+        raise SymfptError(
+            f"{quoted(text)} is not a valid name. Start with a Latin or Greek letter and go on "
+            f"with letters, digits and underscores, {MAX_NAME_LENGTH} at most, as in omega_0."
+        )
+    return name
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """Return " Did you mean 'x'?" for the known name nearest to `word`, or "" if none is near."""
+    by_lower_case = {name.lower(): name for name in sorted(known) if name != word}
+    typed = word[:MAX_NAME_LENGTH].lower()
+    # difflib undervalues swapped letters in short words, such as "epx".
+    matches = [name for name in by_lower_case if sorted(name) == sorted(typed)]
+    matches = difflib.get_close_matches(typed, matches or by_lower_case, 1, 0 if matches else 0.6)
+    return f" Did you mean '{by_lower_case[matches[0]]}'?" if matches else ""
+
+
+def quoted(text: str) -> str:
+    """Quote a user's text for a message: short, and with control characters escaped."""
+    return repr(text if len(text) <= 60 else text[:57] + "...")
