@@ -1,0 +1,92 @@
+"""The correlation matrix of a process on a grid, one row at a time."""
+
+import numpy as np
+
+from symfpt.arrays import Array
+from symfpt.errors import SymfptError
+from symfpt.problem import Law
+
+# The factor's work limits the grid, not its memory: n^2/2 entries are evaluated or looked up.
+MAX_STEPS = 16_384
+MAX_STATIONARY_STEPS = 131_072
+
+
+def check_size(law: Law, steps: int, equal: bool) -> None:
+    """Refuse a grid past the limits, before anything is allocated for it."""
+    by_lag = equal and (law.stationary or law.stationary_increments)
+    if steps > (MAX_STATIONARY_STEPS if by_lag else MAX_STEPS):
+        raise SymfptError(
+            f"A grid of {steps:,} steps is too large for the time and memory that its factor "
+            f"needs. The limit is {MAX_STATIONARY_STEPS:,} equal steps if the process or its "
+            f"increments are stationary, and {MAX_STEPS:,} steps otherwise. Use fewer steps."
+        )
+
+
+def equally_spaced(times: Array) -> bool:
+    """Tell whether increasing times have equal steps, but for rounding."""
+    even = np.linspace(times[0], times[-1], len(times))
+    return len(times) > 2 and bool(np.abs(times - even).max() <= 1e-6 * (even[1] - even[0]))
+
+
+def standard_deviation(law: Law, times: Array) -> Array:
+    """Return the standard deviation at `times`, or refuse a variance that cannot be one."""
+    variance = _finite(law.covariance(times, times), times, times)
+    if variance.min() < -1e-13 * variance.max():
+        raise not_semidefinite(f"the variance at t = {times[variance.argmin()]:.6g} is negative")
+    return np.sqrt(np.maximum(variance, 0.0))
+
+
+def not_semidefinite(evidence: str) -> SymfptError:
+    """Return the refusal of a covariance that no process has."""
+    return SymfptError(
+        f"The covariance is not positive semidefinite on this grid: {evidence}. No process has "
+        "such a covariance; check the formula and its parameters."
+    )
+
+
+class Correlation:
+    """Correlations between increasing times. A time of zero variance has a row of zeros."""
+
+    def __init__(self, law: Law, times: Array) -> None:
+        equal = equally_spaced(times)
+        check_size(law, len(times) - 1, equal)
+        self.law = law
+        self.times = np.linspace(times[0], times[-1], len(times)) if equal else times
+        self.sd = standard_deviation(law, self.times)
+        self.scale = np.divide(1.0, self.sd, out=np.zeros_like(self.sd), where=self.sd > 0)
+        self.by_lag: Array | None = None
+        if equal and (law.stationary or law.stationary_increments):
+            lags, zero = np.linspace(0.0, times[-1] - times[0], len(times)), np.zeros(len(times))
+            if law.stationary:
+                values = _finite(law.covariance(lags, zero), lags, zero) * self.scale[0] ** 2
+            else:
+                values = _finite(law.increment_variance(lags, zero), lags, zero) / 2
+                self.half_variance = self.sd**2 / 2
+            self.by_lag = np.concatenate([values[:0:-1], values])
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def row(self, index: int, start: int = 0, stop: int | None = None) -> Array:
+        """Return the correlations of one time with the times from `start` to before `stop`."""
+        columns = slice(start, stop)
+        if self.by_lag is None:
+            t, s = self.times[columns], self.times[index]
+            covariance = _finite(self.law.covariance(t, s), t, np.full_like(t, s))
+        else:
+            lagged = self.by_lag[len(self) - 1 - index :][: len(self)][columns]
+            if self.law.stationary:
+                return lagged
+            covariance = self.half_variance[columns] - lagged + self.half_variance[index]
+        return covariance * self.scale[index] * self.scale[columns]
+
+
+def _finite(values: Array, t: Array, s: Array) -> Array:
+    values = np.broadcast_to(values, t.shape)
+    if not np.isfinite(values).all():
+        bad = np.isfinite(values).argmin()
+        raise SymfptError(
+            f"The covariance is {values[bad]} at t = {t[bad]:.6g}, s = {s[bad]:.6g}. It must be "
+            "finite at all the times simulated; check the formula, or shorten the window."
+        )
+    return values

@@ -1,0 +1,133 @@
+"""The time grid of a simulation: choosing it, and measuring how rough paths are on it."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symfpt.arrays import Array, as_count, as_times
+from symfpt.errors import SymfptError
+from symfpt.problem import Problem, Wall
+from symfpt.sampling.correlation import check_size, equally_spaced, standard_deviation
+
+USUAL_STEPS = 1024
+MOST_STEPS = 4096
+MOST_STATIONARY_STEPS = 16_384
+# The `sag` that a chosen grid aims for. For exp(-tau**2/2) and exp(-tau) it means steps of 0.12
+# and 0.02.
+SMOOTH_SAG = 0.003
+ROUGH_SAG = 0.1
+# In standard deviations: no path gets this far, and single precision still holds it.
+UNREACHABLE = 1e3
+
+Steps = int | ArrayLike | None
+
+
+def make_grid(problem: Problem, steps: Steps) -> Array:
+    """Return increasing times from 0 to the window's end."""
+    if not 0 < problem.window < np.inf:
+        raise SymfptError(
+            f"Cannot simulate a window of length {problem.window}; give a finite time above 0."
+        )
+    if steps is None:
+        return _chosen_grid(problem)
+    if np.isscalar(steps) or np.ndim(steps) == 0:
+        count = as_count("steps", steps)
+        check_size(problem.law, count, equal=True)
+        return np.linspace(0.0, problem.window, count + 1)
+    times = as_times(steps)
+    if times.ndim != 1 or times.size == 0 or (np.diff(times) <= 0).any():
+        raise SymfptError("steps must be a number of steps, or a 1-d array of increasing times.")
+    end = problem.window * (1 - 1e-12)
+    if times[-1] < end:
+        raise SymfptError(
+            f"The times in steps end at {times[-1]:.6g}, before the last time asked for, "
+            f"{problem.window:.6g}. Extend them."
+        )
+    times = np.concatenate([[0.0], times[(times > 0) & (times < end)], [problem.window]])
+    check_size(problem.law, len(times) - 1, equally_spaced(times))
+    return times
+
+
+def wall_distance(wall: Wall, times: Array, sd: Array) -> Array:
+    """Return the wall's height in standard deviations."""
+    height = np.broadcast_to(wall.height(times), times.shape)
+    if np.isnan(height).any():
+        raise SymfptError(
+            f"The barrier or the mean is not a number at t = {times[np.isnan(height)][0]:.6g}. "
+            "Both must be defined on the whole window."
+        )
+    certain = np.where(height > 0, UNREACHABLE, -UNREACHABLE)
+    with np.errstate(over="ignore"):
+        return np.divide(height, sd, out=certain, where=sd > 0).clip(-UNREACHABLE, UNREACHABLE)
+
+
+def reach(problem: Problem, times: Array) -> Array:
+    """Return the density of paths at the walls, as a share of its largest value at `times`."""
+    sd = standard_deviation(problem.law, times)
+    nearest = np.min([wall_distance(wall, times, sd) for wall in problem.walls], axis=0)
+    return np.exp(((nearest**2).min() - nearest**2) / 2)
+
+
+def sag(problem: Problem, middle: Array, step: Array) -> Array:
+    """Return how far, in the middle of a step, the gap to a wall strays from its chord.
+
+    It is a root mean square in standard deviations of the process. The crossings that a grid
+    misses are proportional to it: it goes as step**H for rough paths, step**2 for smooth ones.
+    """
+    step = np.minimum(step, problem.window)
+    before = (middle - step / 2).clip(0.0, problem.window - step)
+    middle, after = before + step / 2, np.minimum(before + step, problem.window)
+    increment = problem.law.increment_variance
+    square = (increment(middle, before) + increment(after, middle)) / 2
+    square = np.maximum(square - increment(after, before) / 4, 0.0)
+    sd = standard_deviation(problem.law, middle)
+    bends = []
+    for wall in problem.walls:
+        low, mid, high = (wall_distance(wall, t, sd) for t in (before, middle, after))
+        bends.append(np.abs(mid - (low + high) / 2))
+    relative = np.divide(square, sd**2, out=np.zeros_like(sd), where=sd**2 > 0)
+    return np.sqrt(relative + np.max(bends, axis=0) ** 2)
+
+
+def _chosen_grid(problem: Problem) -> Array:
+    law, onset = problem.law, _early_onset(problem)
+    by_lag = onset is None and (law.stationary or law.stationary_increments)
+    steps = USUAL_STEPS
+    while True:
+        times = (
+            np.linspace(0.0, problem.window, steps + 1)
+            if onset is None
+            else _graded_grid(problem.window, onset, steps)
+        )
+        if steps >= (MOST_STATIONARY_STEPS if by_lag else MOST_STEPS) or _resolves(problem, times):
+            return times
+        steps *= 2
+
+
+def _early_onset(problem: Problem) -> float | None:
+    """Return when a process that keeps spreading comes within reach, if that is early."""
+    times = problem.window * 2.0 ** np.linspace(-50, 0, 201)
+    sd = standard_deviation(problem.law, times)
+    if sd[-1] <= 1.2 * sd[-17]:
+        return None
+    moved = problem.law.increment_variance(times, np.zeros_like(times)) >= 0.04 * sd**2
+    active = times[moved & (reach(problem, times) > 1e-4)]
+    return float(active[0]) if active.size and active[0] < problem.window / 16 else None
+
+
+def _graded_grid(window: float, onset: float, steps: int) -> Array:
+    """Space three quarters of the points evenly in log(onset + t), and the rest evenly in t."""
+    span = np.log1p(window / onset)
+    share = np.linspace(0.0, 1.0, 16 * steps + 1)
+    fine = onset * np.expm1(span * share)
+    times = np.interp(np.linspace(0, 1, steps + 1), 0.75 * share + 0.25 * fine / window, fine)
+    times[-1] = window
+    return times
+
+
+def _resolves(problem: Problem, times: Array) -> bool:
+    middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
+    weights = reach(problem, middle)
+    whole, quarter = (
+        np.average(sag(problem, middle, h), weights=weights) for h in (step, step / 4)
+    )
+    return bool(max(whole, quarter) <= (SMOOTH_SAG if whole > 4 * quarter else ROUGH_SAG))

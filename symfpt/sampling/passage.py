@@ -1,0 +1,142 @@
+"""The first-passage distribution of simulated paths, with its sampling error and grid bias."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from symfpt.arrays import Array
+from symfpt.problem import Problem
+from symfpt.sampling.batches import Z99, add_up, as_paths
+from symfpt.sampling.correlation import equally_spaced
+from symfpt.sampling.grid import Steps, make_grid, reach, sag
+from symfpt.sampling.scan import STRIDE, first_hits, on_coarse_grid
+from symfpt.solution import Curves, Solution
+
+# Past any of these the bias no longer follows its law, and its estimate gets a note.
+FEWEST_STEPS = 4 * STRIDE
+LARGEST_SAG = 0.25
+LARGEST_SHARE_OF_A_STEP = 0.2
+
+
+def simulate_passage(
+    problem: Problem,
+    *,
+    paths: int = 100_000,
+    steps: Steps = None,
+    seed: int,
+    executor: Executor | None = None,
+) -> Solution:
+    """Simulate paths on a grid until each has reached a wall.
+
+    Parameters
+    ----------
+    steps
+        A number of equal steps, or the grid's increasing times. By default the grid is chosen
+        from the covariance and the walls.
+    executor
+        Runs the batches of paths. The result depends on `seed`, and not on this.
+
+    Returns
+    -------
+    Solution
+        Its `error` is a 99% sampling half-width. Its `grid_bias` estimates the true cdf less the
+        simulated one.
+    """
+    paths = as_paths(paths)
+    times = make_grid(problem, steps)
+    fine, coarse = add_up(first_hits, problem, times, paths, seed, executor)
+
+    middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
+    quarter, whole, wide = (sag(problem, middle, step * k) for k in (1 / STRIDE, 1, STRIDE))
+    # One path's worth of weight, put where paths could cross, serves when few or none did.
+    weights = reach(problem, middle)
+    weights = fine[1:] + weights / weights.sum() + 1e-100
+    gain = np.cumsum(weights * _gain(quarter, whole, wide)) / np.cumsum(weights)
+    kept = on_coarse_grid(len(times))
+    curves = SampledCurves(
+        paths,
+        (times, np.cumsum(fine)),
+        (times[kept], np.cumsum(coarse)[kept]),
+        (times[1:], gain),
+        _density(times, fine, paths),
+    )
+    notes = _doubts(times, fine, float(np.average(np.maximum(whole, quarter), weights=weights)))
+    return Solution(curves, times, grid_settings(times, paths, seed), notes)
+
+
+def grid_settings(times: Array, paths: int, seed: int) -> dict[str, Any]:
+    """Describe a simulation for its result."""
+    spacing = "equal" if len(times) == 2 or equally_spaced(times) else "graded"
+    return {"paths": paths, "steps": len(times) - 1, "spacing": spacing, "seed": seed}
+
+
+@dataclass(frozen=True)
+class SampledCurves:
+    """Reads a simulation at any times. Each pair of arrays is a polygon: times, then values."""
+
+    paths: int
+    crossed: tuple[Array, Array]
+    crossed_coarsely: tuple[Array, Array]
+    gain: tuple[Array, Array]
+    density: tuple[Array, Array]
+
+    def __call__(self, t: Array) -> Curves:
+        crossed = np.interp(t, *self.crossed)
+        cdf, sf = crossed / self.paths, (self.paths - crossed) / self.paths
+        # A grid acts like a barrier moved away by a multiple of the sag, and the probit of a
+        # Gaussian probability is nearly linear in the barrier. So extrapolate the probit.
+        fine, coarse = (
+            ndtri((count + 0.5) / (self.paths + 1))
+            for count in (crossed, np.interp(t, *self.crossed_coarsely))
+        )
+        bias = ndtr(fine + (fine - coarse) * np.interp(t, *self.gain)) - ndtr(fine)
+        return Curves(cdf, sf, np.interp(t, *self.density), half_width(cdf, self.paths), bias)
+
+
+def half_width(share: Array, paths: int) -> Array:
+    """Return the longer arm of Wilson's 99% interval, which is not zero when no path crossed."""
+    prior = Z99**2 / paths
+    radius = np.sqrt(prior * share * (1 - share) + prior**2 / 4)
+    return (radius + prior * np.abs(0.5 - share)) / (1 + prior)
+
+
+def _gain(quarter: Array, whole: Array, wide: Array) -> Array:
+    """Return the grid's bias over its gain on the coarse grid, from the sag at three scales."""
+    # The smaller ratio is the cautious one where the roughness changes with scale.
+    tiny = 1e-7  # a smaller sag is rounding, and counts as smooth
+    ratios = [
+        np.where(a > tiny, b / np.maximum(a, tiny), np.inf)
+        for a, b in ((quarter, whole), (whole, wide))
+    ]
+    return 1 / (np.minimum(*ratios).clip(1.1, STRIDE**2) - 1)
+
+
+def _density(times: Array, hits: Array, paths: int) -> tuple[Array, Array]:
+    """Return a frequency polygon whose bins are narrow where paths or grid points are dense."""
+    crossed = np.cumsum(hits) - hits[0]
+    progress = 0.6 * crossed / max(crossed[-1], 1) + 0.4 * np.linspace(0, 1, len(times))
+    bins = max(round(1.5 * crossed[-1] ** (1 / 3)), 1)
+    inner = np.searchsorted(progress, np.arange(1, bins) / bins)
+    edges = np.unique(np.concatenate([[0], inner, [len(times) - 1]]))
+    centres = (times[edges[1:]] + times[edges[:-1]]) / 2
+    return centres, np.diff(crossed[edges]) / np.diff(times[edges]) / paths
+
+
+def _doubts(times: Array, hits: Array, typical_sag: float) -> tuple[str, ...]:
+    busiest = 1 + int(hits[1:].argmax())
+    if len(times) <= FEWEST_STEPS:
+        reason = f"it needs at least {FEWEST_STEPS} steps"
+    elif typical_sag > LARGEST_SAG:
+        reason = f"within a step, paths or barrier stray by {typical_sag:.2g} standard deviations"
+    elif hits[busiest] > max(LARGEST_SHARE_OF_A_STEP * hits.sum(), 20):
+        share = hits[busiest] / hits.sum()
+        reason = f"{share:.0%} of the passages fall in the step that ends at {times[busiest]:.6g}"
+    else:
+        return ()
+    return (
+        f"The Monte Carlo grid of {len(times) - 1:,} steps is too coarse to trust its bias "
+        f"estimate: {reason}. Use more steps or a shorter window.",
+    )
