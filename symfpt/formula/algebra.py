@@ -149,8 +149,8 @@ def _check_constant(constant: sympy.Expr) -> None:
         raise SymfptError(_NOT_REAL)
     if value and not sys.float_info.min <= abs(value) <= sys.float_info.max:
         raise SymfptError(
-            f"The constant {value.evalf(3)} is outside the range of double precision, about "
-            "1e-308 to 1e308. Choose other units."
+            "A constant in the formula is outside the range of double precision, about 1e-308 to "
+            "1e308. Choose other units."
         )
 
 

@@ -10,8 +10,6 @@ from symfpt.errors import SymfptError
 from symfpt.formula import algebra
 from symfpt.formula.algebra import apply, power
 
-MODULES = ("np", "numpy", "math", "sympy", "sp", "scipy.special", "special", "mpmath", "mp")
-
 
 @dataclass(frozen=True)
 class Function:
@@ -138,7 +136,5 @@ _BY_LOWER_CASE = {name.lower(): function for name, function in FUNCTIONS.items()
 
 def find_function(spelling: str) -> Function | None:
     """Look a function up in any case, with or without a module such as ``np.`` in front."""
-    module, _, name = spelling.rpartition(".")
-    if module and module not in MODULES:
-        return None
+    name = spelling.rpartition(".")[2]
     return _BY_LOWER_CASE.get(spelling.lower()) or _BY_LOWER_CASE.get(name.lower())

@@ -12,17 +12,15 @@ from typing import NoReturn
 import sympy
 
 from symfpt.errors import SymfptError
-from symfpt.formula import algebra, limits
-from symfpt.formula.functions import FUNCTIONS, MODULES, find_function
-from symfpt.formula.names import canonical_name, quoted, suggestion
-from symfpt.formula.scope import CONSTANTS, Scope
+from symfpt.formula import algebra, limits, words
+from symfpt.formula.functions import FUNCTIONS
+from symfpt.formula.names import quoted
+from symfpt.formula.scope import Scope
 from symfpt.formula.tokens import Token, pointing_at, tokenize
 from symfpt.formula.values import exact_value
 
+_BRACKETS = ("(", "[", "{")
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}
-# Functions whose names are also everyday names of parameters.
-_ALSO_PARAMETERS = re.compile(r"gamma|power|[ijky][01vn]|[lg][te]|eq|ne", re.IGNORECASE)
-_GREEK_OR_LATIN_PART = re.compile(r"(?:[A-Za-z]+|[^\W\d_₀-₉])(?:_.+|[0-9₀-₉]+)?")
 
 
 class Reader:
@@ -35,7 +33,7 @@ class Reader:
         self._index = 0
         self._depth = 0
         self._open: list[str] = []
-        # Where the last bare exponent or root began: t^2H does not show where it ends.
+        # The tokens of the last exponent or root without brackets: t^2H hides where it ends.
         self._loose: tuple[int, int] | None = None
 
     def read(self) -> sympy.Basic:
@@ -158,7 +156,7 @@ class Reader:
         token = self._next
         if token.text == "|":
             return self._open[-1:] != ["|"]
-        return token.kind in ("number", "name") or token.text in ("(", "[", "{", "√")
+        return token.kind in ("number", "name") or token.text in (*_BRACKETS, "√")
 
     def _implied_factor(self, first: int, divisor: int | None) -> sympy.Basic:
         """Read a factor with no * before it, unless the product could be meant another way."""
@@ -171,24 +169,30 @@ class Reader:
                 "An operator is missing here. Write * for a product or ^ for a power, "
                 "and numbers in plain decimal digits without spaces.",
             )
-        unclear = divisor
-        if self._loose and self._loose[1] == second:
-            is_call = token.kind == "name" and self._tokens[second + 1].text in ("(", "[", "{")
-            # sigma^2 exp(-tau) and sigma^2 (1 + tau) leave no doubt.
-            if not (token.gap and (is_call or token.kind == "operator")):
-                unclear = self._loose[0]
+        starts = [] if divisor is None else [divisor]
+        if self._loose and self._loose[1] == second and not self._is_squared_prefactor():
+            starts.append(self._loose[0])
         factor = self._power()
-        if unclear is not None:
-            lead, left = self._text(first, unclear)[-30:], self._text(unclear, second)
-            right = self._text(second, self._index)
-            if unclear != divisor and divisor is not None:
-                lead, left = self._text(first, divisor)[-30:], self._text(divisor, second)
-            self._refuse(
-                token,
-                f"This product is ambiguous. Write {lead}({left}*{right}) "
-                f"or ({lead}{left})*{right}.",
-            )
+        if starts:
+            self._refuse_grouping(first, starts, second, "*", self._text(second, self._index))
         return factor
+
+    def _is_squared_prefactor(self) -> bool:
+        """sigma^2 exp(-tau) and sigma^2 (1 + tau) leave no doubt, though t^2 H does."""
+        caret, exponent, token, after = self._tokens[self._index - 2 : self._index + 2]
+        opens = token.kind == "operator" or (token.kind == "name" and after.text in _BRACKETS)
+        return caret.text == "^" and exponent.kind == "number" and bool(token.gap) and opens
+
+    def _refuse_grouping(
+        self, first: int, starts: list[int], stop: int, operator: str, right: str
+    ) -> NoReturn:
+        """Offer each way to bracket the tokens from `first` to `stop` with what comes next."""
+        readings = [
+            f"{self._text(first, start)}({self._text(start, stop)}{operator}{right})"
+            for start in starts
+        ]
+        readings.append(f"({self._text(first, stop)}){operator}{right}")
+        self._refuse(self._tokens[stop], f"This is ambiguous. Write {' or '.join(readings)}.")
 
     def _text(self, first: int, stop: int) -> str:
         piece = self._source[self._tokens[first].start : self._tokens[stop - 1].end]
@@ -201,6 +205,7 @@ class Reader:
         return self._power()
 
     def _power(self) -> sympy.Basic:
+        first = self._index
         base = self._operand()
         if self._next.kind == "superscript":
             token = self._next
@@ -208,7 +213,14 @@ class Reader:
             if self._next.text == "^":
                 self._refuse(self._next, "Put brackets around one of these two powers.")
         elif caret := self._take("^"):
-            base = self._call(caret, "pow", base, self._bare(self._signed))
+            start = self._index
+            exponent = self._bare(self._signed)
+            stop = self._index
+            # Python halves e^-tau/2, but people often mean to halve the exponent.
+            if base is sympy.E and self._tokens[start].text == "-" and self._take("/"):
+                self._nested(self._signed)
+                self._refuse_grouping(first, [start], stop, "/", self._text(stop + 1, self._index))
+            base = self._call(caret, "pow", base, exponent)
         return base
 
     def _bare(self, read: Callable[[], sympy.Basic]) -> sympy.Basic:
@@ -230,15 +242,15 @@ class Reader:
             return self._call(token, "sqrt", self._bare(self._operand))
         if token := self._take("|"):
             return self._call(token, "Abs", *self._bracketed(token))
-        if token := self._take("(", "[", "{"):
+        if token := self._take(*_BRACKETS):
             items = self._bracketed(token)
             if len(items) == 1:
                 return items[0]
             if isinstance(items[-1], sympy.Expr):
                 self._refuse(
                     token,
-                    "These brackets hold a list. Inside a formula, write decimals with a point "
-                    "(0.5), and the branches of Piecewise as (value, condition).",
+                    "These brackets hold a list. Write decimals with a point (0.5), a minimum as "
+                    "min(t, s), and a branch of Piecewise as (value, condition).",
                 )
             return sympy.Tuple(*items)
         self._unexpected("a number, a name or an opening bracket")
@@ -263,87 +275,17 @@ class Reader:
         return items
 
     def _name(self) -> sympy.Basic:
+        with self._blaming(self._next):
+            self._tokens[self._index : self._index + 1] = words.split(self._next, self._scope)
         token = self._next
         self._index += 1
-        module, _, word = token.text.rpartition(".")
-        if module and module not in MODULES:
-            self._refuse(
-                token,
-                f"{quoted(token.text)} is not allowed: a formula has no attributes. Write * for a "
-                "product; a function may follow np., math. or sympy.",
-            )
-        if not module and self._split_run_of_letters(token):
-            return self._operand()
+        opener = self._take(*_BRACKETS)
         with self._blaming(token):
-            name = word if word == "t'" else canonical_name(word)
-        if self._next.text in ("(", "[", "{"):
-            return self._function(token, f"{module}.{name}" if module else name)
-        if module and name in ("e", "E", "pi"):
-            return CONSTANTS[name.lower()]
-        if module or not (word.endswith("_") or name in self._scope.given):
-            if module or (find_function(name) and not _ALSO_PARAMETERS.fullmatch(name)):
-                self._refuse_bare_function(token)
-            if name in CONSTANTS:
-                return CONSTANTS[name]
-            if name == "E" and (self._next.text == "^" or self._next.kind == "superscript"):
-                return sympy.E
-            if name.lower() in ("inf", "infinity", "oo", "zoo", "nan"):
-                self._refuse(token, f"'{name}' is not allowed: formulas must be finite.")
-        with self._blaming(token):
-            return self._scope.symbol(name)
-
-    def _split_run_of_letters(self, token: Token) -> bool:
-        """Put ω and t in place of ωt, if each has a meaning and the whole has none."""
-        parts = _GREEK_OR_LATIN_PART.findall(token.text)
-        if len(parts) < 2 or token.text.isascii() or "".join(parts) != token.text:
-            return False
-        with self._blaming(token):
-            whole, *names = map(canonical_name, (token.text, *parts))
-        if self._scope.knows(whole) or find_function(whole):
-            return False
-        if not all(self._scope.knows(name) or find_function(name) for name in names):
-            self._refuse(
-                token,
-                f"{quoted(token.text)} could be one name or a product. Write {'*'.join(parts)}, "
-                f"or give a value for {whole}.",
-            )
-        pieces, start = [], token.start
-        for part in parts:
-            pieces.append(Token("name", part, start, start + len(part), ""))
-            start += len(part)
-        self._index -= 1
-        self._tokens[self._index : self._index + 1] = pieces
-        return True
-
-    def _refuse_bare_function(self, token: Token) -> NoReturn:
-        name = token.text
-        if not find_function(name):
-            self._refuse(token, f"{quoted(name)} is not a known function or constant.")
-        if self._next.text == "^" or self._next.kind == "superscript":
-            self._refuse(token, f"Put the power after the argument, as in {name}(t)^2.")
-        argument = self._next.text if self._next.kind == "name" else "t"
-        self._refuse(token, f"{name} is a function and needs brackets, as in {name}({argument}).")
-
-    def _function(self, token: Token, spelling: str) -> sympy.Basic:
-        function = find_function(spelling)
-        is_value = self._scope.knows(spelling)
-        # gamma*gamma(nu) is the function, but I0(1 + t) is in doubt if I0 has a value.
-        if function is None or (is_value and spelling not in _HEAD_NAMES):
-            name = token.text
-            product = f"For a product, write {name}*(...)."
-            if is_value:
-                self._refuse(token, f"{name} is a value here, not a function. {product}")
-            known = (known for known in FUNCTIONS if "." not in known)
-            hint = suggestion(spelling.rpartition(".")[2], known)
-            self._refuse(token, f"{quoted(name)} is not a known function.{hint} {product}")
-        opener = self._next
-        self._index += 1
+            if opener is None:
+                return words.value(token.text, self._next, self._scope)
+            function = words.function(token.text, self._scope)
         arguments = self._bracketed(opener)
-        if opener.text != "(" and spelling.lower() == "log" and len(arguments) == 2:
-            self._refuse(token, "The base is in doubt with these brackets. Write log(x, base).")
+        if opener.text != "(" and token.text == "Log" and len(arguments) == 2:
+            self._refuse(token, "Mathematica puts the base first. Write log(x, base).")
         with self._blaming(token):
             return function.call(token.text, arguments)
-
-
-_HEAD_NAMES = {head.__name__ for head in (*algebra.HEADS, *algebra.CONNECTIVES)}
-_HEAD_NAMES |= {"sqrt", "Eq", "Ne"}

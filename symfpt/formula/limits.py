@@ -1,8 +1,8 @@
 """Limits on a formula's size, and on the work that SymPy may spend building it.
 
 SymPy evaluates as it builds, and short input can keep it busy for ever: by an exact power such as
-``9**9**9``, or by asking whether ``tanh(tanh(tanh(...)))`` is real. No rule on the text foresees
-every such case, so `with_bounded_work` watches the evaluation itself.
+``9**9**9``, or by comparing every pair of arguments of a long ``Max``. No rule on the text
+foresees every such case, so `with_bounded_work` watches the evaluation itself.
 """
 
 import inspect
@@ -19,7 +19,7 @@ MAX_DEPTH = 32
 MAX_NODES = 2000
 MAX_EXPONENT = 1000
 MAX_DIGITS = 400
-MAX_CALLS = 600_000
+MAX_STEPS = 250_000
 
 _MAX_BITS = int(MAX_DIGITS * 3.33)
 _EXACT_POWERS = (sympy.Integer._eval_power.__code__, sympy.Rational._eval_power.__code__)
@@ -30,7 +30,7 @@ TOO_MANY_DIGITS = (
     "numbers, or replace them by parameters."
 )
 _TOO_MUCH_WORK = (
-    f"The formula is too intricate: building it takes SymPy more than {MAX_CALLS:,} steps. "
+    f"The formula is too intricate: building it takes SymPy more than {MAX_STEPS:,} steps. "
     "Use fewer terms, branches or nested functions."
 )
 
@@ -40,22 +40,26 @@ class _Interrupt(BaseException):
 
 
 def with_bounded_work(build: Callable[[], sympy.Expr]) -> sympy.Expr:
-    """Run `build` in this thread; refuse if it makes too many calls or starts a huge power."""
-    calls = 0
+    """Run `build` in this thread; refuse if it takes too many steps or starts a huge power."""
+    steps = 0
 
     def on_call(frame: FrameType, event: str, argument: object) -> None:
-        nonlocal calls
-        calls += 1
-        code = frame.f_code
+        nonlocal steps
+        code, module = frame.f_code, frame.f_globals.get("__name__", "")
+        # A step is a call; those that work on long numbers count for more.
+        steps += 4 if module.startswith("mpmath.") else 1
         if code.co_name == "_eval_power" and code in _EXACT_POWERS:
             base, exponent = (frame.f_locals[name] for name in code.co_varnames[:2])
             if _is_huge_power(base, exponent):
                 raise _Interrupt(TOO_MANY_DIGITS)
-        # An exception is lost in a finaliser or in a generator that is being closed.
-        if calls > MAX_CALLS and not code.co_flags & inspect.CO_GENERATOR:
-            module = frame.f_globals.get("__name__", "")
-            if module.startswith(("sympy.", "mpmath.")):
-                raise _Interrupt(_TOO_MUCH_WORK)
+            steps += 0 if exponent.is_Integer else 8 * _bits(base)
+        # An exception would be lost in a finaliser, or in a generator that is being closed.
+        if (
+            steps > MAX_STEPS
+            and module.startswith(("sympy.", "mpmath."))
+            and not code.co_flags & inspect.CO_GENERATOR
+        ):
+            raise _Interrupt(_TOO_MUCH_WORK)
 
     previous = sys.gettrace()
     sys.settrace(on_call)

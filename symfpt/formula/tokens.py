@@ -21,7 +21,7 @@ _LOOKALIKES = str.maketrans(
     }
 )
 _SYNONYMS = {"**": "^", "≤": "<=", "≥": ">=", "≠": "!=", "&": "and", "&&": "and", "~": "not"}
-KEYWORDS = ("and", "or", "not", "if", "else", "True", "False")
+_KEYWORDS = ("and", "or", "not", "if", "else", "True", "False")
 
 _RAISED = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _FRACTIONS = "½⅓⅔¼¾"
@@ -85,7 +85,7 @@ def pointing_at(source: str, position: int, message: str) -> str:
 
 def _token(match: re.Match[str], gap: str) -> Token:
     text, place = match.group(), (match.start(), match.end(), gap)
-    if match.lastgroup == "operator" or text in KEYWORDS:
+    if match.lastgroup == "operator" or text in _KEYWORDS:
         text = "".join(text.split())
         return Token("operator", _SYNONYMS.get(text, text), *place)
     if match.lastgroup == "name":

@@ -41,7 +41,7 @@ def exact_value(name: str, value: object) -> Fraction:
         value = value[()]  # type: ignore[index]
     if isinstance(value, str):
         exact = _from_text(name, value)
-    elif isinstance(value, bool):
+    elif isinstance(value, bool) or type(value).__name__ == "timedelta64":  # Both pass for int.
         raise _not_a_number(name, value)
     elif isinstance(value, numbers.Rational):
         exact = Fraction(int(value.numerator), int(value.denominator))
@@ -57,6 +57,8 @@ def exact_value(name: str, value: object) -> Fraction:
         raise _not_a_number(name, value)
     if exact and not _SMALLEST <= abs(exact) <= _LARGEST:
         raise _out_of_range(name)
+    if exact.denominator > 10 ** (2 * MAX_NUMBER_LENGTH):
+        raise _too_long(name)
     return exact
 
 
@@ -133,7 +135,7 @@ def _from_text(name: str, text: str) -> Fraction:
 
 def _from_decimal(name: str, digits: str) -> Fraction:
     if len(digits) > MAX_NUMBER_LENGTH:
-        raise SymfptError(f"{name} has more than {MAX_NUMBER_LENGTH} digits. Round it.")
+        raise _too_long(name)
     try:
         decimal = Decimal(digits)
     except ArithmeticError:
@@ -177,6 +179,10 @@ def _not_a_number(name: str, value: object) -> SymfptError:
     return SymfptError(
         f"{name} = {shown}{kind} is not one finite real number. Give one such as 0.8, 1e-9 or 1/3."
     )
+
+
+def _too_long(name: str) -> SymfptError:
+    return SymfptError(f"{name} has more than {MAX_NUMBER_LENGTH} digits. Round it.")
 
 
 def _out_of_range(name: str) -> SymfptError:
