@@ -14,8 +14,9 @@ from symfpt.errors import SymfptError
 from symfpt.parallel import PerProcess, ordered_map
 from symfpt.problem import Problem
 from symfpt.progress import progress_bar
+from symfpt.sampling.blocks import Block, Values
 from symfpt.sampling.correlation import Correlation
-from symfpt.sampling.factor import Block, factorise
+from symfpt.sampling.factor import factorise
 from symfpt.sampling.grid import UNREACHABLE, wall_distance
 from symfpt.sampling.paths import batch_generator
 
@@ -73,7 +74,7 @@ def lay_course(problem: Problem, times: Array) -> Course:
     return Course(blocks, walls)
 
 
-def _single(matrix: NDArray[np.floating]) -> NDArray[np.float32]:
+def _single(matrix: Values) -> NDArray[np.float32]:
     single = matrix.astype(np.float32, order="C")
     single[np.abs(single) < 1e-15] = 0.0  # their products would be subnormal, and slow
     return single

@@ -1,6 +1,7 @@
 """The correlation matrix of a process on a grid, one row at a time."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfpt.arrays import Array
 from symfpt.errors import SymfptError
@@ -9,6 +10,8 @@ from symfpt.problem import Law
 # The factor's work limits the grid, not its memory: n^2/2 entries are evaluated or looked up.
 MAX_STEPS = 16_384
 MAX_STATIONARY_STEPS = 131_072
+
+Indices = NDArray[np.intp]
 
 
 def check_size(law: Law, steps: int, equal: bool) -> None:
@@ -67,9 +70,8 @@ class Correlation:
     def __len__(self) -> int:
         return len(self.times)
 
-    def row(self, index: int, start: int = 0, stop: int | None = None) -> Array:
-        """Return the correlations of one time with the times from `start` to before `stop`."""
-        columns = slice(start, stop)
+    def row(self, index: int, columns: slice | Indices = slice(None)) -> Array:
+        """Return the correlations of one time with others."""
         if self.by_lag is None:
             t, s = self.times[columns], self.times[index]
             covariance = _finite(self.law.covariance(t, s), t, np.full_like(t, s))

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from symfpt.arrays import Array, as_times
 from symfpt.problem import Problem
 from symfpt.sampling.batches import Z99, Course, add_up, as_paths
+from symfpt.sampling.blocks import draw_blocks
 from symfpt.sampling.grid import Steps, make_grid, reach, sag
 from symfpt.sampling.passage import grid_settings
-from symfpt.sampling.paths import draw_blocks
 
 POWERS = np.arange(1, 5)[:, None]
 

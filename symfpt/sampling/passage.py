@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
 from symfpt.arrays import Array
@@ -15,6 +16,8 @@ from symfpt.sampling.grid import Steps, make_grid, reach, sag
 from symfpt.sampling.scan import STRIDE, first_hits, on_coarse_grid
 from symfpt.solution import Curves, Solution
 
+# Extrapolation alone falls up to 15% short on Brownian and Ornstein-Uhlenbeck closed forms.
+CAUTION = 1.2
 # Past any of these the bias no longer follows its law, and its estimate gets a note.
 FEWEST_STEPS = 4 * STRIDE
 LARGEST_SAG = 0.25
@@ -55,14 +58,14 @@ def simulate_passage(
     weights = reach(problem, middle)
     weights = fine[1:] + weights / weights.sum() + 1e-100
     gain = np.cumsum(weights * _gain(quarter, whole, wide)) / np.cumsum(weights)
-    kept = on_coarse_grid(len(times))
-    curves = SampledCurves(
-        paths,
-        (times, np.cumsum(fine)),
-        (times[kept], np.cumsum(coarse)[kept]),
-        (times[1:], gain),
-        _density(times, fine, paths),
-    )
+
+    # A grid acts like a barrier moved away by a multiple of the sag, and the probit of a
+    # Gaussian probability is nearly linear in the barrier. So extrapolate the probit.
+    crossed = np.cumsum(fine)
+    nodes = np.flatnonzero(on_coarse_grid(len(times)))[1:]
+    gap = _probit(crossed[nodes], paths) - _probit(np.cumsum(coarse)[nodes], paths)
+    shift = CAUTION * gain[nodes - 1] * gap
+    curves = SampledCurves(paths, times, crossed, nodes, shift, _density(times, fine, paths))
     notes = _doubts(times, fine, float(np.average(np.maximum(whole, quarter), weights=weights)))
     return Solution(curves, times, grid_settings(times, paths, seed), notes)
 
@@ -75,25 +78,34 @@ def grid_settings(times: Array, paths: int, seed: int) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class SampledCurves:
-    """Reads a simulation at any times. Each pair of arrays is a polygon: times, then values."""
+    """Reads a simulation at any times.
+
+    `crossed` counts the paths that have crossed by each of `times`. `shift` is the probit's bias
+    at the points `nodes`, and `density` a polygon: its times, then its values.
+    """
 
     paths: int
-    crossed: tuple[Array, Array]
-    crossed_coarsely: tuple[Array, Array]
-    gain: tuple[Array, Array]
+    times: Array
+    crossed: Array
+    nodes: NDArray[np.intp]
+    shift: Array
     density: tuple[Array, Array]
 
     def __call__(self, t: Array) -> Curves:
-        crossed = np.interp(t, *self.crossed)
+        crossed = np.interp(t, self.times, self.crossed)
         cdf, sf = crossed / self.paths, (self.paths - crossed) / self.paths
-        # A grid acts like a barrier moved away by a multiple of the sag, and the probit of a
-        # Gaussian probability is nearly linear in the barrier. So extrapolate the probit.
-        fine, coarse = (
-            ndtri((count + 0.5) / (self.paths + 1))
-            for count in (crossed, np.interp(t, *self.crossed_coarsely))
-        )
-        bias = ndtr(fine + (fine - coarse) * np.interp(t, *self.gain)) - ndtr(fine)
+        probit = _probit(crossed, self.paths)
+        shift = np.where(t > 0, np.interp(t, self.times[self.nodes], self.shift), 0.0)
+        # The error of interpolating goes as step**2, so wider chords measure it.
+        ends = np.append(0, self.nodes)
+        chord = np.interp(t, self.times[ends], self.crossed[ends])
+        bend = (crossed - chord) / (STRIDE**2 - 1) / self.paths
+        bias = np.clip(ndtr(probit + shift) - ndtr(probit) + bend, -cdf, sf)
         return Curves(cdf, sf, np.interp(t, *self.density), half_width(cdf, self.paths), bias)
+
+
+def _probit(count: Array, paths: int) -> Array:
+    return ndtri((count + 0.5) / (paths + 1))
 
 
 def half_width(share: Array, paths: int) -> Array:

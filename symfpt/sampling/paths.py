@@ -1,16 +1,15 @@
 """Whole sample paths."""
 
-from collections.abc import Iterator
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from symfpt.arrays import Array, as_count, as_times
 from symfpt.errors import SymfptError
 from symfpt.parallel import ordered_map, single_blas_thread
 from symfpt.problem import Law
+from symfpt.sampling.blocks import draw_blocks
 from symfpt.sampling.correlation import Correlation
-from symfpt.sampling.factor import Block, factorise
+from symfpt.sampling.factor import factorise
 
 MAX_VALUES = 2**30
 BATCH = 1024
@@ -19,20 +18,6 @@ BATCH = 1024
 def batch_generator(seed: int, batch: int) -> np.random.Generator:
     """Return the random stream of one batch, which is the same wherever the batch runs."""
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(batch,))))
-
-
-def draw_blocks(
-    blocks: list[Block], size: int, rng: np.random.Generator
-) -> Iterator[tuple[slice, NDArray[np.floating]]]:
-    """Yield each block's points, and the standardised values of `size` paths there as columns."""
-    dtype = blocks[0].readout.dtype
-    state = np.zeros((0, size), dtype)
-    for block in blocks:
-        inputs = np.empty((block.readout.shape[1], size), dtype)
-        inputs[: len(state)] = state
-        rng.standard_normal(out=inputs[len(state) :], dtype=dtype)
-        state = block.transition @ inputs[: block.transition.shape[1]]
-        yield block.points, block.readout @ inputs
 
 
 def sample_zero_mean(law: Law, t: ArrayLike, size: int, seed: int) -> Array:

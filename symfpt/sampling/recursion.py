@@ -1,0 +1,152 @@
+"""Cholesky elimination in time order, keeping only the numerical rank of the past's influence.
+
+The influence is the factor's off-diagonal block: one row for each variable of the state, one
+column for each point still to come. What is cut from it returns to the Schur complement, which
+so stays positive semidefinite. Nothing is ever added to the diagonal.
+"""
+
+import numpy as np
+from scipy.linalg.blas import dtrsm
+
+from symfpt.arrays import Array
+from symfpt.sampling.blocks import MAX_ENTRIES, MAX_ERROR, PIVOT_TOLERANCE, Block
+from symfpt.sampling.correlation import Correlation, Indices
+
+BLOCK = 64
+CHAPTER = 16 * BLOCK
+# A direction of the state is cut if it explains less of the future's variance than this.
+STATE_TOLERANCE = 1e-13
+# A smooth path cannot be extrapolated stably, so a later point is drawn first whenever its
+# regression on a pivot is steeper than this.
+MAX_MULTIPLIER = 32.0
+
+
+def recursive_factor(matrix: Correlation, *, thin: bool) -> list[Block] | None:
+    """Return the factor in blocks, or None if the elimination breaks down or outgrows memory.
+
+    With `thin`, each chapter of the grid works on a sample of the far future, and the influence
+    on the rest is fitted at its end. This takes the work from quadratic to nearly linear.
+    """
+    size = len(matrix)
+    blocks: list[Block] = []
+    whole_influence = np.zeros((0, size))
+    length, entries = BLOCK, 0
+    for first in range(0, size, CHAPTER):
+        end = min(first + CHAPTER, size)
+        points = np.arange(first, size)
+        if thin:
+            points = np.append(np.arange(first, end), end - 1 + _spread(size - end, 400))
+        influence = whole_influence[:, points - first]
+        pivots: list[int] = []
+        while len(points) and (start := int(points[0])) < end:
+            count = min(length, end - start)
+            columns, drawn = _eliminate(matrix, points, count, influence)
+            if not (np.einsum("ij,ij->j", columns, columns) <= 1 + MAX_ERROR).all():
+                return None
+            kept = _principal_directions(columns[:, count:])
+            blocks.append(_block(start, columns[:, :count].T, kept, len(influence)))
+            influence, points = kept @ columns[:, count:], points[count:]
+            pivots += drawn
+            if len(drawn) < BLOCK // 2 and length < min(size // BLOCK, CHAPTER):
+                length *= 2
+            elif len(drawn) > 2 * BLOCK and length > BLOCK:
+                length //= 2
+            entries += blocks[-1].readout.size + blocks[-1].transition.size
+            if entries + 3 * len(kept) * (size - start) > MAX_ENTRIES:
+                return None
+        if len(points) < size - end:
+            influence = _fill_in(matrix, points, influence, whole_influence[:, CHAPTER:], pivots)
+        whole_influence = influence
+    return blocks
+
+
+def _spread(reach: int, count: int) -> Indices:
+    """Return at most `count` distances from 1 to `reach`, evenly spaced in their logarithm."""
+    if reach == 0:
+        return np.arange(0)
+    return np.unique(np.geomspace(1, reach, count).round().astype(np.intp))
+
+
+def _eliminate(
+    matrix: Correlation, points: Indices, count: int, influence: Array
+) -> tuple[Array, list[int]]:
+    """Settle the first `count` points. Return `influence` with their rows added, and the pivots."""
+    last = points[count - 1]
+    later = np.unique(np.searchsorted(points, last + _spread(points[-1] - last, 160)))
+    candidates = np.append(np.arange(count), later)
+    contiguous = points[-1] - points[0] < len(points)
+    wanted = slice(points[0], None) if contiguous else points
+
+    # Choose the pivots on the candidates alone.
+    known = len(influence)
+    factor = np.empty((known + len(candidates), len(candidates)))
+    factor[:known] = influence[:, candidates]
+    left = (matrix.sd[points[candidates]] > 0) - (factor[:known] ** 2).sum(axis=0)
+    settled = np.zeros(len(candidates), bool)
+    rows: dict[int, Array] = {}
+    pivots: list[int] = []
+    while left[pivot := int(left[:count].argmax())] > PIVOT_TOLERANCE:
+        done = factor[: known + len(pivots)]
+        while True:
+            if pivot not in rows:
+                rows[pivot] = matrix.row(points[candidates[pivot]], wanted)
+            column = rows[pivot][candidates] - done[:, pivot] @ done
+            steepest = int(np.abs(column).argmax())
+            steep = abs(column[steepest]) > MAX_MULTIPLIER * left[pivot]
+            if not (steep and left[steepest] > left[pivot]):
+                break
+            pivot = steepest
+        column[settled] = 0.0
+        column[pivot] = left[pivot]
+        column /= np.sqrt(left[pivot])
+        factor[len(done)] = column
+        left -= column * column
+        left[pivot], settled[pivot] = 0.0, True
+        pivots.append(pivot)
+    if not pivots:
+        return influence, []
+
+    # Then extend their columns to all the points at once.
+    columns = np.empty((known + len(pivots), len(points)))
+    columns[:known] = influence
+    new = columns[known:]
+    np.matmul(-factor[:known, pivots].T, influence, out=new)
+    for target, pivot in zip(new, pivots, strict=True):
+        target += rows[pivot]
+    new[:] = dtrsm(1.0, factor[known : len(columns), pivots], new.T, side=1, overwrite_b=True).T
+    new[:, candidates] = factor[known : len(columns)]
+    return columns, points[candidates[pivots]].tolist()
+
+
+def _principal_directions(future: Array) -> Array:
+    """Return orthonormal rows that span the combinations of variables that the future feels."""
+    if future.size == 0:
+        return np.zeros((0, len(future)))
+    strength, directions = np.linalg.eigh(future @ future.T)
+    rounding = 4e-16 * strength[-1]
+    return directions[:, strength > max(STATE_TOLERANCE, rounding)].T
+
+
+def _block(start: int, readout: Array, kept: Array, known: int) -> Block:
+    """Rotate the normals so that as few as possible reach the next state."""
+    rotation, triangle = np.linalg.qr(kept[:, known:].T, mode="complete")
+    readout = np.hstack([readout[:, :known], readout[:, known:] @ rotation])
+    return Block(start, readout, np.hstack([kept[:, :known], triangle[: len(kept)].T]))
+
+
+def _fill_in(
+    matrix: Correlation, sample: Indices, influence: Array, earlier: Array, pivots: list[int]
+) -> Array:
+    """Extend the influence from a sample of the future to all of it.
+
+    It is a combination of the earlier influence and the pivots' rows. Far from the diagonal those
+    rows are nearly dependent, so a sample of the chapter's own pivots spans them.
+    """
+    end = int(sample[0])
+    own = np.sort([pivot for pivot in pivots if pivot < end])[::-1]
+    sources = [*own[_spread(len(own), 96) - 1], *(pivot for pivot in pivots if pivot >= end)]
+    basis = np.vstack([earlier, *(matrix.row(row, slice(end, None)) for row in sources)])
+    weights = np.linalg.lstsq(basis[:, sample - end].T, influence.T, rcond=1e-15)[0]
+    whole = weights.T @ basis
+    whole[:, sample - end] = influence
+    return whole
