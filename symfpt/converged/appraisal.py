@@ -1,0 +1,141 @@
+"""Turn a ladder's samples into a curve on the whole window, with each source of its error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from symfpt.arrays import Array
+from symfpt.converged.clock import Clock
+from symfpt.converged.curve import Curve, fit, widen
+from symfpt.converged.ladder import STUDENT, Ladder, Sampled
+from symfpt.problem import Problem
+
+# What 16-bit deviates, single precision and the low rank may cost, as a share of the cdf.
+ROUNDING = 1e-5
+TAIL_TIMES = 200
+
+
+@dataclass(frozen=True)
+class Appraisal:
+    """A curve and the largest of each part of its error, for the paths that start inside.
+
+    Attributes
+    ----------
+    noise
+        The standard error that each rung contributes.
+    grid_noise, truncation_noise
+        How much of `grid` and `truncation` may be sampling noise.
+    """
+
+    curve: Curve
+    error: float
+    sampling: float
+    noise: Array
+    grid: float
+    grid_noise: float
+    interpolation: float
+    truncation: float
+    truncation_noise: float
+
+
+class _Tail:
+    """A constant hazard from the knot `cut` on, measured between the knots `first` and `last`."""
+
+    def __init__(self, knots: Array, cdf: Array, cut: int, first: int, last: int) -> None:
+        self.cut, self.first, self.last = cut, first, last
+        self.start, self.duration = knots[cut], knots[last] - knots[first]
+        self.sf = 1 - (cdf := np.clip(cdf, 0.0, 1 - 1e-16))
+        self.cdf = cdf[cut]
+        self.hazard = max(float(np.log1p(-cdf[first]) - np.log1p(-cdf[last])), 0.0) / self.duration
+
+    def value(self, t: Array) -> Array:
+        return self.cdf - self.sf[self.cut] * np.expm1(-self.hazard * (t - self.start))
+
+    def response(self, changes: Array, t: Array) -> Array:
+        """Return how the tail moves with small changes at the knots, which are the last axis."""
+        relative = changes / self.sf
+        hazard = relative[..., [self.last]] - relative[..., [self.first]]
+        sf = self.sf[self.cut] * np.exp(-self.hazard * (t - self.start))
+        return sf * (relative[..., [self.cut]] + hazard * ((t - self.start) / self.duration))
+
+
+def appraise(problem: Problem, clock: Clock, ladder: Ladder) -> Appraisal:
+    """Fit the curve, and add up its sampling, grid, interpolation and truncation errors."""
+    knots, terms, bias = ladder.mesh.knots, ladder.terms(), ladder.grid_error()
+    estimate = Sampled(*(np.sum(parts, axis=0) for parts in zip(*terms, strict=True)))
+    sampling = STUDENT * widen(estimate.standard_error())
+    # Where few samples have passed, their scatter is no guide to the error.
+    sampling = np.maximum(sampling, 0.05 * sampling.max())
+    grid_noise = bias.standard_error()
+    # Two extrapolations may agree at one time by chance.
+    grid = np.maximum.accumulate(widen(np.abs(bias.value) + grid_noise))
+
+    cut = _cut(problem, knots, estimate.value, sampling + grid)
+    tail, earlier = _tails(knots, estimate.value, cut)
+    exact = problem.law.differentiable
+    head = Sampled(*(part[..., : cut + 1] for part in estimate))
+    spline, interpolation = fit(clock.count(knots[: cut + 1]), head, exact)
+    inside, outside = problem.start_inside, problem.start_outside
+    curve = Curve(clock, exact, spline, knots[cut], tail.hazard, knots, grid, inside, outside)
+    misfit = widen(np.abs(curve.passed(knots)[0] - estimate.value))
+    times, errors = knots, sampling + grid + misfit
+    errors[: cut + 1] += interpolation
+
+    noise = np.array([term.standard_error().max() for term in terms])
+    parts = {"sampling": sampling.max(), "grid": grid.max(), "grid_noise": grid_noise.max()}
+    truncation = truncation_noise = 0.0
+    if knots[-1] < problem.window:
+        later = np.geomspace(knots[-1], problem.window, TAIL_TIMES)[1:]
+        # Whatever happens later, it happens to the paths that are left.
+        truncation = max(1 - float(estimate.value[-1]), 0.0)
+        truncation_noise = float(estimate.standard_error()[-1])
+        beyond = np.full(later.size, errors[-1] + truncation)
+        if problem.stationary:
+
+            def spread(scatter: Array) -> Array:
+                return Sampled(later, scatter).standard_error()
+
+            moves = tail.response(estimate.scatter, later)
+            late_sampling = STUDENT * spread(moves)
+            late_noise = spread(tail.response(bias.scatter, later))
+            late_grid = np.abs(tail.response(bias.value, later)) + late_noise
+            # A hazard that settles as slowly as 1/t has its last change still to come.
+            drift = np.abs(tail.value(later) - earlier.value(later))
+            modelled = late_sampling + np.maximum.accumulate(late_grid) + drift + misfit[-1]
+            if modelled.max() < beyond[0]:
+                beyond, truncation = modelled, drift.max()
+                truncation_noise = spread(moves - earlier.response(estimate.scatter, later)).max()
+                late = {"sampling": late_sampling, "grid": late_grid, "grid_noise": late_noise}
+                parts = {name: max(parts[name], late[name].max()) for name in parts}
+                late_terms = [spread(tail.response(term.scatter, later)).max() for term in terms]
+                noise = np.maximum(noise, late_terms)
+        times, errors = np.append(knots, later), np.append(errors, widen(beyond))
+
+    errors += ROUNDING * curve.passed(times[-1:])[0]
+    return Appraisal(
+        replace(curve, times=times, errors=errors),
+        error=errors.max(),
+        noise=noise,
+        interpolation=interpolation.max(),
+        truncation=truncation,
+        truncation_noise=truncation_noise,
+        **parts,
+    )
+
+
+def _tails(knots: Array, cdf: Array, cut: int) -> tuple[_Tail, _Tail]:
+    """Return tails with the hazard of the half before the cut, and of the quarter before that."""
+    half = int(np.clip(np.searchsorted(knots, knots[cut] / 2), 1, cut - 1))
+    quarter = min(int(np.searchsorted(knots, knots[half] / 2)), half - 1)
+    return _Tail(knots, cdf, cut, half, cut), _Tail(knots, cdf, cut, quarter, half)
+
+
+def _cut(problem: Problem, knots: Array, cdf: Array, errors: Array) -> int:
+    """Return the knot from which a constant hazard stands in for a survival lost in noise."""
+    faint = 1 - cdf < np.minimum(50 * errors, 0.1)
+    cut = int(faint.argmax()) - 1
+    if problem.stationary and cut >= 2:
+        tail = _tails(knots, cdf, cut)[0]
+        if (np.abs(tail.value(knots[cut:]) - cdf[cut:]) <= errors[cut:]).all():
+            return cut
+    return knots.size - 1

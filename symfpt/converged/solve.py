@@ -1,0 +1,235 @@
+"""Refine the largest source of error until the tolerance is met or the work runs out."""
+
+import numbers
+from concurrent.futures import Executor
+
+import numpy as np
+
+from symfpt.converged.appraisal import ROUNDING, Appraisal, appraise
+from symfpt.converged.clock import Survey, survey
+from symfpt.converged.curve import Curve, Spline
+from symfpt.converged.ladder import REPLICATES, Budget, Ladder, SamplerKind, setup_work
+from symfpt.converged.mesh import build_mesh, memory_time
+from symfpt.converged.samplers import Anchored, Backward, Plain
+from symfpt.errors import SymfptError
+from symfpt.parallel import single_blas_thread
+from symfpt.problem import Problem
+from symfpt.progress import progress_bar
+from symfpt.solution import Solution
+
+SMOOTH_RTOL = 1e-3
+ROUGH_RTOL = 3e-3
+# In units of about a nanosecond of one core.
+WORK_LIMIT = 2.5e10
+MOST_NODES = 4400
+# Probabilities below this are reported as 0, with this error.
+UNDERFLOW = 1e-280
+
+
+def converge(
+    problem: Problem, *, rtol: float | None = None, seed: int, executor: Executor | None = None
+) -> Solution:
+    """Return the continuous-time distribution, with an error of at most `rtol` times its last cdf.
+
+    Parameters
+    ----------
+    rtol
+        By default 1e-3 for a differentiable law and 3e-3 for a rough one.
+    seed
+        It fixes the result, whatever the threads or the executor.
+    """
+    rtol = _checked(rtol, problem)
+    settings = {"rtol": rtol, "seed": seed}
+    if problem.window == 0 or problem.start_inside < UNDERFLOW:
+        return _without_passages(problem, settings)
+    with single_blas_thread(), np.errstate(under="ignore"):
+        table = survey(problem)
+        if table.clock.counts[-1] * problem.start_inside < UNDERFLOW and not table.starts_late:
+            return _without_passages(problem, settings)
+        with progress_bar(None, "Converging") as bar:
+            run = _Run(problem, table, rtol, seed, Budget(WORK_LIMIT, executor, bar))
+            best, ladder = run.finish()
+
+    settings |= {
+        "sampler": ladder.name,
+        "paths": run.budget.paths,
+        "steps": ladder.rungs[-1].sampler.nodes.size - 1,
+        "span": float(ladder.mesh.knots[-1]),
+    }
+    last = best.curve(np.array([problem.window])).cdf[0]
+    error = best.error * problem.start_inside
+    converged = bool(error <= rtol * last)
+    notes = () if converged else (_shortfall(best, error / max(last, UNDERFLOW), rtol),)
+    knots = np.union1d(best.curve.times, [problem.window])
+    return Solution(best.curve, knots, settings, notes, converged)
+
+
+class _Run:
+    """The state of the refinement: the span simulated, the mesh on it and its ladder."""
+
+    def __init__(
+        self, problem: Problem, table: Survey, rtol: float, seed: int, budget: Budget
+    ) -> None:
+        self.problem, self.table, self.rtol, self.seed = problem, table, rtol, seed
+        self.budget = budget
+        self.ladders = 0
+        self.fineness = 1.0
+        # Few paths outlast 16 crossings, and a hazard settles within some memory times.
+        span = self._time_of(16.0)
+        if problem.stationary:
+            span = min(span, 16 * memory_time(problem))
+        self.span = self.first_span = self._rounded(span)
+
+    def finish(self) -> tuple[Appraisal, Ladder]:
+        """Refine while that helps, and return the best result."""
+        results = []
+        while True:
+            ladder = self._start()
+            while True:
+                state = appraise(self.problem, self.table.clock, ladder)
+                target = self._target(state)
+                if state.error <= target:
+                    return state, ladder
+                if restart := self._remesh(state, target, ladder):
+                    break
+                if not self._refine(state, target, ladder):
+                    break
+            results = [min([*results, (state, ladder)], key=lambda result: result[0].error)]
+            if not restart:
+                return results[0]
+
+    def _target(self, state: Appraisal) -> float:
+        """Return the error allowed among the paths that start inside."""
+        last = state.curve(np.array([self.problem.window])).cdf[0]
+        # Even if nearly all paths start outside, the others get a curve worth reading.
+        return self.rtol * min(last / self.problem.start_inside, 4.0)
+
+    def _start(self) -> Ladder:
+        """Mesh the span, and begin a ladder with the sampler that suits the problem."""
+        problem = self.problem
+        most = 512 if problem.law.differentiable else 56
+        if problem.stationary:
+            most *= self.span / self.first_span
+        most = min(int(most * self.fineness), 1024)
+        mesh = build_mesh(problem, self.table, self.span, most, self.fineness)
+
+        def begin(kind: SamplerKind) -> Ladder:
+            self.ladders += 1
+            key = (self.seed, self.ladders)
+            return Ladder(kind, problem, self.table.clock, mesh, key, self.budget)
+
+        if problem.stationary and problem.law.differentiable:
+            ladder = begin(Backward)
+        elif problem.start_inside < 0.5:
+            ladder = begin(Plain)
+        else:
+            ladder = begin(Anchored)
+            # Plain paths would miss a rare event, and so misjudge their own variance.
+            if ladder.rungs[0].combine(1.0).value[-1] > 0.05:
+                ladder = min(ladder, begin(Plain), key=_price)
+        ladder.climb()
+        ladder.climb()
+        return ladder
+
+    def _remesh(self, state: Appraisal, target: float, ladder: Ladder) -> bool:
+        """Lengthen the span or halve the cells if the error calls for it and work allows."""
+        if self.budget.spent > self.budget.limit / 3 or ladder.mesh.cells > 1024:
+            return False
+        worth = max(0.45 * target, state.grid / 2 if not self._can_climb(ladder) else 0.0)
+        if state.truncation > max(worth, 3 * state.truncation_noise):
+            if self.problem.stationary:
+                self.span = self._rounded(2 * self.span)
+            else:
+                crossings = self.table.clock.count(np.array([self.span]))[0]
+                self.span = self._rounded(self._time_of(3 * crossings))
+            return True
+        if state.interpolation > max(worth, state.sampling) and self.fineness < 16:
+            self.fineness *= 2
+            return True
+        return False
+
+    def _refine(self, state: Appraisal, target: float, ladder: Ladder) -> bool:
+        """Add a level or samples, and say whether there was anything worth adding."""
+        biased = state.grid > max(0.4 * target, 3.5 * state.grid_noise)
+        if biased and self._can_climb(ladder):
+            ladder.climb()
+            return True
+        # Stop once sampling is a small part of an error that it cannot bring within the target.
+        noise = state.sampling + 2 * state.grid_noise + 2 * state.truncation_noise
+        if state.error - 1.5 * noise > target and noise < 0.2 * state.error:
+            return False
+
+        shares = (state.noise / max(state.noise.max(), 1e-300)) ** 2
+        gains = state.sampling * shares / max(shares.sum(), 1.0)
+        gains[-1] += 2 * state.grid_noise
+        value = [
+            gain * rung.next_points / (rung.points + rung.next_points) / (rung.next_work + 2e6)
+            for gain, rung in zip(gains / state.error, ladder.rungs, strict=True)
+        ]
+        rung = ladder.rungs[int(np.argmax(value))]
+        if not self.budget.allows(rung.next_work):
+            return False
+        rung.extend()
+        return True
+
+    def _can_climb(self, ladder: Ladder) -> bool:
+        top = ladder.rungs[-1].sampler
+        nodes = 2 * top.nodes.size
+        work = setup_work(nodes, 2 * top.dimensions) + 4 * top.cost * 32 * REPLICATES
+        return nodes <= MOST_NODES and self.budget.allows(work)
+
+    def _time_of(self, crossings: float) -> float:
+        clock = self.table.clock
+        return float(
+            clock.times[min(np.searchsorted(clock.counts, crossings), clock.times.size - 1)]
+        )
+
+    def _rounded(self, span: float) -> float:
+        """Take the whole window if the span is most of it."""
+        return span if 1.5 * span < self.problem.window else self.problem.window
+
+
+def _price(ladder: Ladder) -> float:
+    """Return the square root of the work that a given error would take."""
+    base = ladder.rungs[0]
+    return float(base.combine(1.0).standard_error().max() * np.sqrt(base.sampler.cost))
+
+
+def _checked(rtol: float | None, problem: Problem) -> float:
+    if rtol is None:
+        return SMOOTH_RTOL if problem.law.differentiable else ROUGH_RTOL
+    least = 2 * ROUNDING
+    if isinstance(rtol, bool) or not (isinstance(rtol, numbers.Real) and least <= rtol < 1):
+        raise SymfptError(
+            f"rtol is {rtol!r:.60}; give a number from {least:g} up to, but not including, 1. "
+            "It is the error allowed, as a share of the cdf at the last time."
+        )
+    return float(rtol)
+
+
+def _shortfall(state: Appraisal, reached: float, rtol: float) -> str:
+    causes = {
+        "sampling": state.sampling,
+        "the time grid": state.grid,
+        "interpolation between knots": state.interpolation,
+        "extrapolation to the end of the window": state.truncation,
+    }
+    cause = max(causes, key=lambda name: causes[name])
+    return (
+        f"The converged method reached its work limit with an error of {reached:.2g} times the "
+        f"last cdf, above rtol={rtol:g}; most of it is from {cause}. `error` still covers the "
+        "result. Ask for a larger rtol or a shorter window."
+    )
+
+
+def _without_passages(problem: Problem, settings: dict[str, float]) -> Solution:
+    """Return the atom at t = 0 alone."""
+    from symfpt.converged.clock import LOG_TINY, Clock
+
+    times, zeros = np.array([0.0, problem.window]), np.zeros(2)
+    clock = Clock(times, zeros + LOG_TINY, zeros)
+    spline = Spline(np.array([0.0, 1.0]), zeros, zeros)
+    inside, outside = problem.start_inside, problem.start_outside
+    errors = zeros + UNDERFLOW / max(inside, UNDERFLOW)
+    curve = Curve(clock, False, spline, problem.window, 0.0, times, errors, inside, outside)
+    return Solution(curve, np.unique(times), settings)
