@@ -1,0 +1,1 @@
+"""Measured trajectories: file -> record -> crossings -> statistics -> result."""

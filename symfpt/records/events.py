@@ -1,0 +1,108 @@
+"""Where a record crosses the barrier, and where it was watched without a gap."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfpt.arrays import Array
+from symfpt.records.spacing import Mask, Spacing
+
+Indices = NDArray[np.intp]
+
+# A crossing stays strictly inside its step, so that rounding cannot move it to the next bin.
+INSIDE = 1e-6
+
+
+@dataclass(frozen=True)
+class Events:
+    """The crossings of all trajectories.
+
+    Attributes
+    ----------
+    elapsed, step
+        The times since the first sample, and their usual distance.
+    seen, beyond, linked
+        For each sample: it has a value; it lies past the barrier; no gap follows it.
+    before
+        For each crossing, in order, the flat index of the sample before it.
+    delay
+        For each crossing, the time from that sample, by linear interpolation.
+    """
+
+    elapsed: Array
+    step: float
+    seen: Mask
+    beyond: Mask
+    linked: Mask
+    before: Indices
+    delay: Array
+
+    def clock(self, index: Indices) -> Array:
+        """Return the times of flat indices, with the trajectories laid far apart on one axis."""
+        if len(self.seen) == 1:
+            return self.elapsed[index]
+        row, sample = np.divmod(index, len(self.elapsed))
+        return self.elapsed[sample] + row * (3 * self.elapsed[-1])
+
+    @cached_property
+    def times(self) -> Array:
+        """The crossings on the clock."""
+        return self.clock(self.before) + self.delay
+
+    @cached_property
+    def stretches(self) -> tuple[Array, Array]:
+        """The starts and ends, on the clock, of the stretches without a gap."""
+        first, last = runs(self.linked.ravel())
+        return self.clock(first), self.clock(last)
+
+    @cached_property
+    def duration(self) -> float:
+        """The time watched, over all trajectories."""
+        starts, ends = self.stretches
+        return float((ends - starts).sum())
+
+    @cached_property
+    def unbroken(self) -> Array:
+        """For each trajectory, the time at which its first gap or its end comes."""
+        return self.elapsed[self.linked.argmin(axis=1)]
+
+
+def find_events(x: Array, spacing: Spacing, levels: Sequence[tuple[float, Array]]) -> Events:
+    """Find the steps with sign x[i] <= sign b[i] and sign x[i+1] > sign b[i+1]."""
+    seen = ~np.isnan(x)
+    linked = np.zeros_like(seen)
+    linked[:, :-1] = seen[:, :-1] & seen[:, 1:] & ~spacing.jumps
+    beyond = np.zeros_like(seen)
+    found, delays = [], []
+    for sign, values in levels:
+        level = np.broadcast_to(values, x.shape[1:])
+        past = x > level if sign > 0 else x < level
+        beyond |= past
+        index = np.flatnonzero(linked.ravel()[:-1] & ~past.ravel()[:-1] & past.ravel()[1:])
+        sample = index % x.shape[1]
+        short = level[sample] - x.ravel()[index]
+        share = short / (short + (x.ravel()[index + 1] - level[sample + 1]))
+        width = spacing.elapsed[sample + 1] - spacing.elapsed[sample]
+        found.append(index)
+        delays.append(share.clip(INSIDE, 1 - INSIDE) * width)
+    before = np.concatenate(found)
+    order = np.argsort(before, kind="stable")
+    delay = np.concatenate(delays)[order]
+    return Events(spacing.elapsed, spacing.step, seen, beyond, linked, before[order], delay)
+
+
+def find_gaps(events: Events, t: Array) -> Array:
+    """Return a row (trajectory, from, to) for each stretch of time that was not watched."""
+    unwatched = ~events.linked
+    unwatched[:, -1] = False
+    first, last = runs(unwatched.ravel())
+    return np.column_stack([first // len(t), t[first % len(t)], t[last % len(t)]])
+
+
+def runs(mask: Mask) -> tuple[Indices, Indices]:
+    """Return the first index of each run of True, and the index after its last."""
+    changes = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return changes[::2], changes[1::2]
