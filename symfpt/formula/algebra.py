@@ -28,6 +28,7 @@ _SUPPORTED = (
     *(sympy.Symbol, sympy.Rational, type(sympy.pi), type(sympy.E), sympy.Add, sympy.Mul, sympy.Pow),
     *(*HEADS, *RELATIONS.values(), *CONNECTIVES, BooleanAtom, sympy.Tuple),
 )
+_Roots = list[tuple[int, sympy.Rational]]  # Whole numbers with their exponents.
 _NOT_REAL = "This is not a real number, as with sqrt(-1) or log(-1). Formulas must be real."
 _NOT_FINITE = "This is infinite or undefined, as with 1/0 or log(0). Formulas must be finite."
 
@@ -57,17 +58,24 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         raise SymfptError(
             f"The exponent {exponent.evalf(3)} is too large: the limit is {limits.MAX_EXPONENT}."
         )
-    coefficient, rest = base.as_coeff_Mul()
-    if exponent.is_Rational and exponent.q > 12 and coefficient != 0:
-        # Prime by prime, or SymPy writes (t/0.189)**0.8765431 with millions of digits.
-        checked(coefficient)
-        roots = [
-            sympy.Pow(prime, side * multiplicity * exponent)
-            for side, whole in ((1, abs(coefficient.p)), (-1, coefficient.q))
-            for prime, multiplicity in limits.small_factors(whole).items()
-        ]
-        return checked(sympy.Mul(*roots, (sympy.sign(coefficient) * rest) ** exponent))
-    return checked(sympy.Pow(base, exponent))
+    if not exponent.is_Rational:
+        return checked(sympy.Pow(base, exponent))
+    coefficient, rest = checked(base).as_coeff_Mul()
+    roots, others = _roots_and_others(rest)
+    roots = [(whole, share * exponent) for whole, share in roots]
+    roots += [(abs(coefficient.p), exponent), (coefficient.q, -exponent)]
+    if coefficient == 0 or not _has_high_root(roots):
+        return checked(sympy.Pow(base, exponent))
+    rest = sympy.Mul(sympy.sign(coefficient), *others)
+    return checked(sympy.Mul(*_prime_by_prime(roots), rest**exponent))
+
+
+def product(*factors: sympy.Basic) -> sympy.Expr:
+    """Return the product of the factors."""
+    roots, others = _roots_and_others(*map(quantity, factors))
+    if not _has_high_root(roots):
+        return checked(sympy.Mul(*factors))
+    return checked(sympy.Mul(*_prime_by_prime(roots), *others))
 
 
 def apply(head: sympy.FunctionClass, *arguments: sympy.Expr) -> sympy.Expr:
@@ -139,6 +147,29 @@ def finished(node: sympy.Basic) -> sympy.Expr:
     for number in expression.atoms(sympy.Rational):
         _check_constant(checked(number))
     return expression
+
+
+def _roots_and_others(*factors: sympy.Expr) -> tuple[_Roots, list[sympy.Expr]]:
+    roots, others = [], []
+    for factor in (part for given in factors for part in sympy.Mul.make_args(given)):
+        if factor.is_Pow and factor.base.is_Integer and factor.base > 0 and factor.exp.is_Rational:
+            roots.append((factor.base.p, factor.exp))
+        else:
+            others.append(factor)
+    return roots, others
+
+
+def _has_high_root(roots: _Roots) -> bool:
+    return any(whole > 1 and exponent.q > 12 for whole, exponent in roots)
+
+
+def _prime_by_prime(roots: _Roots) -> list[sympy.Expr]:
+    """Left to itself, SymPy writes 0.189**0.8765431 with millions of digits."""
+    exponents: dict[int, sympy.Rational] = {}
+    for whole, exponent in roots:
+        for prime, multiplicity in limits.small_factors(whole).items():
+            exponents[prime] = exponents.get(prime, 0) + multiplicity * exponent
+    return [sympy.Pow(prime, exponent) for prime, exponent in exponents.items()]
 
 
 def _check_constant(constant: sympy.Expr) -> None:

@@ -150,7 +150,7 @@ class Reader:
             if token.text == "/":
                 factor = self._call(token, "pow", factor, sympy.S.NegativeOne)
             with self._blaming(token):
-                result = algebra.checked(algebra.quantity(result) * algebra.quantity(factor))
+                result = algebra.product(result, factor)
 
     def _operand_follows(self) -> bool:
         token = self._next
@@ -257,8 +257,12 @@ class Reader:
 
     def _number(self) -> sympy.Rational:
         self._index += 1
+        digits = self._last.text
+        # The two halves of a fraction may be past the range of doubles while it is not.
+        if digits.isdigit() and len(digits) <= limits.MAX_DIGITS:
+            return sympy.Integer(int(digits))
         with self._blaming(self._last):
-            value = exact_value("This number", self._last.text)
+            value = exact_value("This number", digits)
         return sympy.Rational(value.numerator, value.denominator)
 
     def _bracketed(self, opener: Token) -> list[sympy.Basic]:

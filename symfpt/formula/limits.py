@@ -21,7 +21,7 @@ MAX_EXPONENT = 1000
 MAX_DIGITS = 400
 MAX_STEPS = 250_000
 
-_MAX_BITS = int(MAX_DIGITS * 3.33)
+_MAX_BITS = (10**MAX_DIGITS).bit_length() - 1
 _EXACT_POWERS = (sympy.Integer._eval_power.__code__, sympy.Rational._eval_power.__code__)
 
 TOO_DEEP = f"The formula is nested more than {MAX_DEPTH} levels deep. Write it more simply."

@@ -97,7 +97,8 @@ def _rebuilt(node: sympy.Basic, scope: Scope, depth: int) -> sympy.Basic:
     parts = [_rebuilt(part, scope, depth + 1) for part in node.args]
     if isinstance(node, sympy.Tuple):
         return sympy.Tuple(*parts)
-    if isinstance(node, sympy.Add | sympy.Mul):
-        combine = sympy.Add if node.is_Add else sympy.Mul
-        return algebra.checked(combine(*map(algebra.quantity, parts)))
+    if isinstance(node, sympy.Add):
+        return sympy.Add(*map(algebra.quantity, parts))
+    if isinstance(node, sympy.Mul):
+        return algebra.product(*parts)
     return FUNCTIONS[_SPELLINGS[head]].call(head.__name__, parts)

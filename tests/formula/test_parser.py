@@ -169,9 +169,21 @@ def test_a_long_ordinary_formula_is_within_the_limits():
     assert len(parse(" + ".join(terms)).args) == 30
 
 
-def test_a_long_decimal_exponent_is_no_reason_to_refuse():
-    value = parse("(tau/0.189)^0.876543211").evalf(subs={tau: 2})
-    assert float(value) == pytest.approx((2 / 0.189) ** 0.876543211, rel=1e-14)
+def test_text_with_a_long_fraction_reads_back():
+    expression = parse("0.37^171*t")
+    assert parse(formula_text(expression)) == expression == Rational(37, 100) ** 171 * t
+
+
+@pytest.mark.parametrize(
+    ("text", "value"),
+    [
+        ("(t/0.189)^0.876543211", (2 / 0.189) ** 0.876543211),
+        ("(t/1.758)^0.8191931*(t/0.51)^0.8191931", (4 / 1.758 / 0.51) ** 0.8191931),
+        ("(sqrt(2*1.840354)*t/1.7)^1.840354", ((2 * 1.840354) ** 0.5 * 2 / 1.7) ** 1.840354),
+    ],
+)
+def test_a_long_decimal_exponent_is_no_reason_to_refuse(text, value):
+    assert float(parse(text).evalf(subs={t: 2})) == pytest.approx(value, rel=1e-14)
 
 
 @pytest.mark.parametrize(
