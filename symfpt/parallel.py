@@ -52,9 +52,8 @@ class _Blas:
     def pin(self) -> None:
         with self.lock:
             for library in self._find():
-                if library.filepath not in self.limits:
-                    self.limits[library.filepath] = library.num_threads
-                    library.set_num_threads(1)
+                self.limits.setdefault(library.filepath, library.num_threads)
+                _set_threads(library, 1)
             self.users += 1
 
     def release(self) -> None:
@@ -63,7 +62,15 @@ class _Blas:
             if self.users == 0:
                 for library in self.libraries:
                     if limit := self.limits.pop(library.filepath, None):
-                        library.set_num_threads(limit)
+                        _set_threads(library, limit)
+
+
+def _set_threads(library: Any, count: int) -> None:
+    if library.num_threads != count:
+        library.set_num_threads(count)
+        # Recent threadpoolctl ignores all threads but the first to set a limit, until it lets go.
+        if hasattr(library, "clear_controlling_thread"):
+            library.clear_controlling_thread()
 
 
 _blas = _Blas()
@@ -136,7 +143,8 @@ def ordered_map(
     stop = threading.Event()
     pool = ThreadPoolExecutor(threads, thread_name_prefix="symfpt")
     try:
-        yield from _submit_ahead(function, tasks, pool, threads, stop)
+        with single_blas_thread():  # inside `threadpool_limits`, only this thread may do it
+            yield from _submit_ahead(function, tasks, pool, threads, stop)
     finally:
         stop.set()
         pool.shutdown(cancel_futures=True)

@@ -12,8 +12,15 @@ from symfpt.arrays import Array, as_times
 from symfpt.problem import Problem
 from symfpt.sampling.batches import Z99, Course, add_up, as_paths
 from symfpt.sampling.blocks import draw_blocks
-from symfpt.sampling.grid import Steps, make_grid, reach, sag
-from symfpt.sampling.passage import grid_settings
+from symfpt.sampling.grid import (
+    LARGEST_SAG,
+    SMOOTH_SAG,
+    Steps,
+    grid_settings,
+    hidden_dip,
+    make_grid,
+    typical_sags,
+)
 
 POWERS = np.arange(1, 5)[:, None]
 
@@ -51,7 +58,8 @@ def simulate_counts(
     wanted, paths = np.atleast_1d(as_times(t)), as_paths(paths, least=2)
     if wanted.max(initial=0.0) > problem.window:
         problem = dataclasses.replace(problem, window=float(wanted.max()))
-    times = make_grid(problem, steps)
+    # Every brief excursion is a count, but few are a first passage, so counts need a finer grid.
+    times = make_grid(problem, steps, SMOOTH_SAG / 4)
     sums = np.cumsum(add_up(_power_sums, problem, times, paths, seed, executor), axis=1) / paths
     # Interpolating the moments puts each crossing at a uniform time within its step.
     mean, square, cube, fourth = (np.interp(wanted, times, moment) for moment in sums[:4])
@@ -74,7 +82,7 @@ def simulate_counts(
         where=mean > 0,
     )
     mean_error = half_width(spread, 1)
-    notes = _doubts(problem, times, sums[0, -1], sums[4, -1], float(mean_error.max(initial=0.0)))
+    notes = _doubts(problem, times, sums[4, -1], float(mean_error.max(initial=0.0)))
     settings = grid_settings(times, paths, seed)
     errors = mean_error, half_width(spread_of_square, 1), fano_error
     return SimulatedCounts(mean, variance, fano, *errors, settings, notes)
@@ -83,7 +91,7 @@ def simulate_counts(
 def _power_sums(course: Course, size: int, rng: np.random.Generator) -> Array:
     """Return what each step adds to the sums over paths of count**1 to count**4.
 
-    A fifth row has the crossings of excursions that last for a single point of the grid.
+    A fifth row counts the stays on either side of a wall that last for a single point.
     """
     sums = np.zeros((5, course.points))
     counts = np.zeros(size, np.intp)
@@ -94,9 +102,10 @@ def _power_sums(course: Course, size: int, rng: np.random.Generator) -> Array:
         crossed = np.zeros(values.shape, bool)
         for (reached, level), last in zip(course.walls, recent, strict=True):
             outside = np.vstack([last, reached(values, level[points])])
-            rising = outside[1:] > outside[:-1]
-            crossed |= rising[1:]
-            sums[4, points.start] += np.count_nonzero(rising[:-1] > outside[2:])
+            turned = outside[1:] != outside[:-1]
+            crossed |= turned[1:] & outside[2:]
+            brief = turned[1:] & turned[:-1]
+            sums[4, points.start] += np.count_nonzero(brief[2 if points.start == 0 else 0 :])
             last[:] = outside[-2:]
         row, path = np.divmod(np.flatnonzero(crossed), size)
         order = np.argsort(path, kind="stable")
@@ -108,18 +117,16 @@ def _power_sums(course: Course, size: int, rng: np.random.Generator) -> Array:
     return sums
 
 
-def _doubts(
-    problem: Problem, times: Array, mean: float, brief: float, error: float
-) -> tuple[str, ...]:
-    steps = len(times) - 1
-    middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
-    weights = reach(problem, middle)
-    whole, quarter = (
-        np.average(sag(problem, middle, h), weights=weights) for h in (step, step / 4)
-    )
-    if max(whole, quarter) > 0.25 or brief / 3 > error:
+def _doubts(problem: Problem, times: Array, brief: float, error: float) -> tuple[str, ...]:
+    # For each stay seen at a single point, a grid misses 1/6 (analytic paths) to 1/2 (paths with
+    # a rough velocity) of one.
+    if (
+        brief / 2 > error
+        or max(typical_sags(problem, times)) > LARGEST_SAG
+        or hidden_dip(problem, times) is not None
+    ):
         return (
-            f"The grid of {steps:,} steps misses crossings, so the counts depend on it by more "
-            "than their sampling error. Use more steps; a rough process has no finite count.",
+            f"The grid of {len(times) - 1:,} steps may miss more crossings than the sampling "
+            "error allows for. Use more steps; a rough process has no finite count.",
         )
     return ()

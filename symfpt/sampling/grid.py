@@ -15,20 +15,22 @@ MOST_STATIONARY_STEPS = 16_384
 # and 0.02.
 SMOOTH_SAG = 0.003
 ROUGH_SAG = 0.1
+# Past this sag, what a grid misses no longer follows a power of the step.
+LARGEST_SAG = 0.25
 # In standard deviations: no path gets this far, and single precision still holds it.
 UNREACHABLE = 1e3
 
 Steps = int | ArrayLike | None
 
 
-def make_grid(problem: Problem, steps: Steps) -> Array:
+def make_grid(problem: Problem, steps: Steps, smooth_sag: float = SMOOTH_SAG) -> Array:
     """Return increasing times from 0 to the window's end."""
     if not 0 < problem.window < np.inf:
         raise SymfptError(
             f"Cannot simulate a window of length {problem.window}; give a finite time above 0."
         )
     if steps is None:
-        return _chosen_grid(problem)
+        return _chosen_grid(problem, smooth_sag)
     if np.isscalar(steps) or np.ndim(steps) == 0:
         count = as_count("steps", steps)
         check_size(problem.law, count, equal=True)
@@ -88,17 +90,52 @@ def sag(problem: Problem, middle: Array, step: Array) -> Array:
     return np.sqrt(relative + np.max(bends, axis=0) ** 2)
 
 
-def _chosen_grid(problem: Problem) -> Array:
+def hidden_dip(problem: Problem, times: Array) -> float | None:
+    """Return a time at which a wall swings within reach and back between two grid points."""
+    parts = 16
+    fine = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
+    for wall in (wall for wall in problem.walls if not wall.constant):
+        sd = np.interp(fine, times, standard_deviation(problem.law, times))
+        distance = wall_distance(wall, fine, sd)
+        ends = np.minimum(distance[:-1:parts], distance[parts::parts])
+        lowest = distance[:-1].reshape(-1, parts).min(axis=1)
+        hidden = (lowest < ends - LARGEST_SAG) & (lowest < 5.0) & (ends > -5.0)
+        hidden[0] &= sd[0] > 0  # next to a pinned start, the interpolated sd is no guide
+        if hidden.any():
+            return float(times[hidden.argmax()])
+    return None
+
+
+def typical_sags(problem: Problem, times: Array) -> tuple[float, float]:
+    """Return the mean sag of a step and of a quarter step, where paths can reach a wall."""
+    middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
+    weights = reach(problem, middle)
+    whole, quarter = (
+        np.average(sag(problem, middle, h), weights=weights) for h in (step, step / 4)
+    )
+    return float(whole), float(quarter)
+
+
+def grid_settings(times: Array, paths: int, seed: int) -> dict[str, int | str]:
+    """Describe a simulation for its result."""
+    spacing = "equal" if len(times) == 2 or equally_spaced(times) else "graded"
+    return {"paths": paths, "steps": len(times) - 1, "spacing": spacing, "seed": seed}
+
+
+def _chosen_grid(problem: Problem, smooth_sag: float) -> Array:
     law, onset = problem.law, _early_onset(problem)
     by_lag = onset is None and (law.stationary or law.stationary_increments)
     steps = USUAL_STEPS
     while True:
-        times = (
-            np.linspace(0.0, problem.window, steps + 1)
-            if onset is None
-            else _graded_grid(problem.window, onset, steps)
-        )
-        if steps >= (MOST_STATIONARY_STEPS if by_lag else MOST_STEPS) or _resolves(problem, times):
+        if onset is None:
+            times = np.linspace(0.0, problem.window, steps + 1)
+        else:
+            times = _graded_grid(problem.window, onset, steps)
+        if steps >= (MOST_STATIONARY_STEPS if by_lag else MOST_STEPS):
+            return times
+        whole, quarter = typical_sags(problem, times)
+        aim = smooth_sag if whole > 4 * quarter else ROUGH_SAG
+        if max(whole, quarter) <= aim and hidden_dip(problem, times) is None:
             return times
         steps *= 2
 
@@ -122,12 +159,3 @@ def _graded_grid(window: float, onset: float, steps: int) -> Array:
     times = np.interp(np.linspace(0, 1, steps + 1), 0.75 * share + 0.25 * fine / window, fine)
     times[-1] = window
     return times
-
-
-def _resolves(problem: Problem, times: Array) -> bool:
-    middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
-    weights = reach(problem, middle)
-    whole, quarter = (
-        np.average(sag(problem, middle, h), weights=weights) for h in (step, step / 4)
-    )
-    return bool(max(whole, quarter) <= (SMOOTH_SAG if whole > 4 * quarter else ROUGH_SAG))

@@ -2,7 +2,6 @@
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,16 +10,22 @@ from scipy.special import ndtr, ndtri
 from symfpt.arrays import Array
 from symfpt.problem import Problem
 from symfpt.sampling.batches import Z99, add_up, as_paths
-from symfpt.sampling.correlation import equally_spaced
-from symfpt.sampling.grid import Steps, make_grid, reach, sag
+from symfpt.sampling.grid import (
+    LARGEST_SAG,
+    Steps,
+    grid_settings,
+    hidden_dip,
+    make_grid,
+    reach,
+    sag,
+)
 from symfpt.sampling.scan import STRIDE, first_hits, on_coarse_grid
 from symfpt.solution import Curves, Solution
 
 # Extrapolation alone falls up to 15% short on Brownian and Ornstein-Uhlenbeck closed forms.
 CAUTION = 1.2
-# Past any of these the bias no longer follows its law, and its estimate gets a note.
+# Past either of these the bias no longer follows its law, and its estimate gets a note.
 FEWEST_STEPS = 4 * STRIDE
-LARGEST_SAG = 0.25
 LARGEST_SHARE_OF_A_STEP = 0.2
 
 
@@ -66,14 +71,9 @@ def simulate_passage(
     gap = _probit(crossed[nodes], paths) - _probit(np.cumsum(coarse)[nodes], paths)
     shift = CAUTION * gain[nodes - 1] * gap
     curves = SampledCurves(paths, times, crossed, nodes, shift, _density(times, fine, paths))
-    notes = _doubts(times, fine, float(np.average(np.maximum(whole, quarter), weights=weights)))
+    typical_sag = float(np.average(np.maximum(whole, quarter), weights=weights))
+    notes = _doubts(problem, times, fine, typical_sag)
     return Solution(curves, times, grid_settings(times, paths, seed), notes)
-
-
-def grid_settings(times: Array, paths: int, seed: int) -> dict[str, Any]:
-    """Describe a simulation for its result."""
-    spacing = "equal" if len(times) == 2 or equally_spaced(times) else "graded"
-    return {"paths": paths, "steps": len(times) - 1, "spacing": spacing, "seed": seed}
 
 
 @dataclass(frozen=True)
@@ -137,12 +137,14 @@ def _density(times: Array, hits: Array, paths: int) -> tuple[Array, Array]:
     return centres, np.diff(crossed[edges]) / np.diff(times[edges]) / paths
 
 
-def _doubts(times: Array, hits: Array, typical_sag: float) -> tuple[str, ...]:
+def _doubts(problem: Problem, times: Array, hits: Array, typical_sag: float) -> tuple[str, ...]:
     busiest = 1 + int(hits[1:].argmax())
     if len(times) <= FEWEST_STEPS:
         reason = f"it needs at least {FEWEST_STEPS} steps"
     elif typical_sag > LARGEST_SAG:
         reason = f"within a step, paths or barrier stray by {typical_sag:.2g} standard deviations"
+    elif (dip := hidden_dip(problem, times)) is not None:
+        reason = f"the barrier dips between two of its points, after t = {dip:.6g}"
     elif hits[busiest] > max(LARGEST_SHARE_OF_A_STEP * hits.sum(), 20):
         share = hits[busiest] / hits.sum()
         reason = f"{share:.0%} of the passages fall in the step that ends at {times[busiest]:.6g}"

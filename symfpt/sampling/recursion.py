@@ -6,6 +6,7 @@ so stays positive semidefinite. Nothing is ever added to the diagonal.
 """
 
 import numpy as np
+from scipy.linalg import lstsq
 from scipy.linalg.blas import dtrsm
 
 from symfpt.arrays import Array
@@ -143,10 +144,13 @@ def _fill_in(
     rows are nearly dependent, so a sample of the chapter's own pivots spans them.
     """
     end = int(sample[0])
+    if len(influence) == 0:
+        return np.zeros((0, len(matrix) - end))
     own = np.sort([pivot for pivot in pivots if pivot < end])[::-1]
     sources = [*own[_spread(len(own), 96) - 1], *(pivot for pivot in pivots if pivot >= end)]
     basis = np.vstack([earlier, *(matrix.row(row, slice(end, None)) for row in sources)])
-    weights = np.linalg.lstsq(basis[:, sample - end].T, influence.T, rcond=1e-15)[0]
+    # Pivoted QR leaves a smaller residual than the SVD here, and smooth laws amplify what is left.
+    weights = lstsq(basis[:, sample - end].T, influence.T, cond=1e-17, lapack_driver="gelsy")[0]
     whole = weights.T @ basis
     whole[:, sample - end] = influence
     return whole
