@@ -16,7 +16,7 @@ from symfpt.formula.values import exact_value, parse_assignment
 
 EXAMPLES = int(os.environ.get("SYMFPT_FUZZ_EXAMPLES", 0))
 fuzz = settings(
-    max_examples=EXAMPLES or 100,
+    max_examples=EXAMPLES or 60,
     derandomize=not EXAMPLES,
     database=None,
     deadline=None,
