@@ -52,7 +52,7 @@ class Wall(Protocol):
         """Whether the height is the same at all times."""
 
     def height(self, t: ArrayLike) -> Array:
-        """Return sign * (barrier - mean). It is continuous, and may have kinks."""
+        """Return sign * (barrier - mean). It may have kinks; only Monte Carlo meets jumps."""
 
     def slope(self, t: ArrayLike) -> Array:
         """Return the derivative of the height."""
@@ -68,6 +68,8 @@ class Problem:
         The probabilities that the path starts between the walls and that it does not, each
         computed directly. A fixed start on a wall that moves away from it counts as inside, so
         a method must not test a point of zero variance at t = 0 against the walls.
+    kinks, lag_kinks
+        The times and lags in the window at which a formula switches from one branch to another.
     """
 
     law: Law
@@ -75,6 +77,8 @@ class Problem:
     window: float
     start_inside: float
     start_outside: float
+    kinks: tuple[float, ...] = ()
+    lag_kinks: tuple[float, ...] = ()
 
     @property
     def stationary(self) -> bool:

@@ -1,0 +1,55 @@
+"""The generated class of formulas: for a process, and for a barrier or transform."""
+
+import sympy
+
+from symfpt.codegen.printer import FormulaWriter, Outputs
+from symfpt.formula.parser import parse_formula
+from symfpt.recipe import Recipe
+from symfpt.symbolic.gaussian import ONE_TIME, TWO_TIMES, one_crossing, two_crossings
+from symfpt.symbolic.moments import derive_moments, parameters_in, switches_in
+from symfpt.symbolic.nodes import LAG, S, T, times_in
+from symfpt.symbolic.ordering import of_one_variable
+
+
+def process_source(recipe: Recipe) -> str:
+    """Derive a process and write its formulas."""
+    moments = derive_moments(recipe)
+    covariance, variance, mean = moments.between[0], moments.at[0], moments.mean
+    writer = FormulaWriter()
+    at = zip(("xx", "xv", "vv", "kink"), (*moments.at, moments.kink), strict=True)
+    writer.method("moments_at", [T], list(at))
+    between = zip(("xx", "xv", "vx", "vv"), moments.between, strict=True)
+    writer.method("moments_between", [T, S, LAG], list(between))
+    writer.method("mean", [T], [("mean", mean), ("drift", mean.diff(T))])
+    writer.algebra("condition_on_one", ONE_TIME, list(one_crossing()._asdict().items()))
+    writer.algebra("condition_on_two", TWO_TIMES, list(two_crossings()._asdict().items()))
+    writer.method("variance", [T], [("xx", variance)])
+    writer.method("covariance", [T, S, LAG], [("xx", covariance)])
+    writer.method("as_typed", [T, S], [("xx", moments.typed)])
+    writer.method("time_switches", [T], _numbered(moments.switches(T)))
+    writer.method("lag_switches", [LAG], _numbered(moments.switches(LAG)))
+    return writer.source(
+        {
+            "parameters": moments.parameters,
+            "domains": {name: tuple(map(str, ends)) for name, ends in recipe.domains},
+            "stationary": moments.stationary,
+            "constant_mean": not times_in(mean),
+            "fitted": bool(recipe.velocity_variance),
+        }
+    )
+
+
+def curve_source(text: str, variable: str, given: tuple[str, ...]) -> str:
+    """Write a barrier in t or a transform in x, with its derivative."""
+    parsed = parse_formula(text, (variable,), given)
+    curve = of_one_variable(parsed)
+    symbol = T if variable == "t" else sympy.Symbol(variable, real=True)
+    writer = FormulaWriter({symbol: variable})
+    writer.method("curve", [symbol], [("value", curve), ("slope", curve.diff(symbol))])
+    writer.method("time_switches", [symbol], _numbered(switches_in(curve)))
+    parameters = tuple(sorted(parameters_in(parsed, variables=(variable,))))
+    return writer.source({"parameters": parameters, "constant": not curve.has(symbol)})
+
+
+def _numbered(switches: list[sympy.Expr]) -> Outputs:
+    return [(f"switch{index}", switch) for index, switch in enumerate(switches)]

@@ -1,0 +1,164 @@
+"""Expressions as straight-line Python over an arithmetic `m`, with shared subexpressions.
+
+Only the heads listed here are printed, and a parameter appears only by its checked name, so no
+text of the user's can become code.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+
+from symfpt.errors import SymfptError
+from symfpt.runtime.tracked import GAINS
+from symfpt.symbolic.nodes import LAG, STEP, OneSided, Power, S, Select, T
+
+ARGUMENT_NAMES = {T: "t", S: "s", LAG: "lag", STEP: "step"}
+INDENT = " " * 8
+
+Outputs = Sequence[tuple[str, sympy.Expr]]
+
+
+class Variable(sympy.Symbol):
+    """A name in the generated code, as opposed to a parameter."""
+
+
+class FormulaWriter:
+    """Writes the methods of one class of formulas, and gathers the constants that they share."""
+
+    def __init__(self, variables: dict[sympy.Symbol, str] = ARGUMENT_NAMES) -> None:
+        self._variables = variables
+        self._constants: dict[sympy.Expr, Variable] = {}
+        self._limits: dict[sympy.Expr, str] = {}
+        self._methods: list[str] = []
+
+    def method(self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs) -> None:
+        """Add a function of time. All that does not depend on time moves to `constants`."""
+        hoist = functools.cache(lambda node: self._hoisted(node, hoist))
+        signature = ", ".join(["m", "p", "c", *(self._variables[a] for a in arguments)])
+        self._add(name, signature, [(label, hoist(value)) for label, value in outputs])
+
+    def algebra(self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs) -> None:
+        """Add a rational function of its arguments."""
+        renamed = {argument: Variable(argument.name) for argument in arguments}
+        signature = ", ".join(argument.name for argument in arguments)
+        self._add(name, signature, [(label, value.xreplace(renamed)) for label, value in outputs])
+
+    def source(self, attributes: dict[str, Any]) -> str:
+        """Return the class."""
+        constants = [(f"c{index}", value) for index, value in enumerate(self._constants)]
+        self._add("constants", "m, p", constants)
+        self._methods.insert(0, self._methods.pop())
+        head = "".join(f"    {name} = {value!r}\n" for name, value in attributes.items())
+        return "\n".join([f"class _Formulas:\n{head}", *self._methods])
+
+    def _varies(self, node: sympy.Expr) -> bool:
+        return not node.free_symbols.isdisjoint(self._variables)
+
+    def _constant(self, value: sympy.Expr) -> sympy.Expr:
+        if _is_literal(value):
+            return value
+        if value.could_extract_minus_sign():
+            return -self._constant(-value)
+        return self._constants.setdefault(value, Variable(f"c[{len(self._constants)}]"))
+
+    def _hoisted(self, node: Any, hoist: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+        if not self._varies(node):
+            return self._constant(node)
+        if not node.args or isinstance(node, OneSided):
+            return node
+        if node.is_Add or node.is_Mul:
+            fixed = node.func(*(term for term in node.args if not self._varies(term)))
+            moving = [hoist(term) for term in node.args if self._varies(term)]
+            return node.func(self._constant(fixed), *moving)
+        return node.func(*map(hoist, node.args))
+
+    def _add(self, name: str, signature: str, outputs: Outputs, single: bool = False) -> None:
+        values = [self._with_limits_named(value) for _, value in outputs]
+        symbols = sorted({x for value in values for x in value.free_symbols}, key=str)
+        names = {x: self._variables.get(x, x.name) for x in symbols}
+        lines = []
+        for symbol in symbols:
+            if symbol not in self._variables and not isinstance(symbol, Variable):
+                names[symbol] = f"p_{symbol.name}"
+                lines.append(f'p_{symbol.name} = m.exact(p["{symbol.name}"])')
+        shared, values = sympy.cse(values, sympy.numbered_symbols("u", cls=Variable))
+        names |= {symbol: symbol.name for symbol, _ in shared}
+        labels = [label for label, _ in outputs]
+        steps = [
+            *((symbol.name, value) for symbol, value in shared),
+            *zip(labels, values, strict=True),
+        ]
+        lines += [f"{label} = {_code(value, names)}" for label, value in steps]
+        lines.append(f"return {labels[0]}" if single else f"return [{', '.join(labels)}]")
+        body = "".join(f"{INDENT}{line}\n" for line in lines)
+        self._methods.append(f"    @staticmethod\n    def {name}({signature}):\n{body}")
+
+    def _with_limits_named(self, value: sympy.Expr) -> sympy.Expr:
+        """Replace each limit by a call of its own method, out of the reach of `cse`."""
+        if not isinstance(value, OneSided):
+            limits = sorted(value.atoms(OneSided), key=sympy.default_sort_key)
+            return value.xreplace({node: self._with_limits_named(node) for node in limits})
+        if value not in self._limits:
+            name = f"limit{len(self._limits)}"
+            times = "".join(f", {n}" for x, n in self._variables.items() if x in value.free_symbols)
+            self._limits[value] = f"m.limit(_Formulas.{name}, p{times})"
+            self._add(name, f"m, p, step{times}", [("value", value.args[0])], single=True)
+        return Variable(self._limits[value])
+
+
+def _is_literal(number: sympy.Expr) -> bool:
+    """Whether a short decimal is the number exactly, in every arithmetic."""
+    return bool(number.is_Rational and number.q in (1, 2, 4, 8) and abs(number.p) < 2**40)
+
+
+def _code(node: Any, names: dict[sympy.Symbol, str]) -> str:
+    def operand(child: Any) -> str:
+        text = _code(child, names)
+        return (
+            f"({text})" if child.is_Add or child.is_Mul or text.startswith(("-", "1 /")) else text
+        )
+
+    def call(head: str, *leading: str) -> str:
+        return f"m.{head}({', '.join([*leading, *(_code(child, names) for child in node.args)])})"
+
+    if node.is_Symbol:
+        return names[node]
+    if node.is_Rational:
+        if _is_literal(node):
+            return str(node.p) if node.q == 1 else repr(node.p / node.q)
+        return f"m.ratio({node.p}, {node.q})"
+    if node is sympy.pi:
+        return "m.pi()"
+    if node is sympy.E:
+        return 'm.function("exp", 1)'
+    if node is sympy.EulerGamma:
+        return '(-m.function("polygamma", 0, 1))'
+    if node.is_Add:
+        terms = sorted((_code(term, names) for term in node.args), key=lambda x: x[0] == "-")
+        return " ".join([terms[0], *(f"- {x[1:]}" if x[0] == "-" else f"+ {x}" for x in terms[1:])])
+    if node.is_Mul or (node.is_Pow and node.exp.is_Rational and node.exp < 0):
+        coefficient, factors = node.as_coeff_mul()
+        above = [f for f in factors if not (f.is_Pow and f.exp.is_Rational and f.exp < 0)]
+        below = [f.base**-f.exp for f in factors if f not in above]
+        if abs(coefficient) != 1 or not above:
+            above.insert(0, abs(coefficient))
+        product = " / ".join([" * ".join(map(operand, above)), *map(operand, below)])
+        return f"-{product}" if coefficient < 0 else product
+    if node.is_Pow and node.exp.is_Rational and node.exp.q <= 2:
+        base = operand(node.base) if node.exp.q == 1 else f"m.root({_code(node.base, names)})"
+        return base if node.exp.p == 1 else f"{base} ** {node.exp.p}"
+    if node.is_Pow or isinstance(node, Power):
+        return call("power")
+    if isinstance(node, Select):
+        return call("select")
+    if isinstance(node, sympy.Abs):
+        (x,) = node.args
+        return f"m.select({_code(x, names)}, {_code(x, names)}, {_code(-x, names)})"
+    if node.func.__name__ in GAINS:
+        return call("function", f'"{node.func.__name__}"')
+    raise SymfptError(
+        f"The derivation led to {node.func.__name__}, which kernels cannot evaluate. Check that "
+        "the formula is real and finite at t = 0, or write it with other functions."
+    )

@@ -1,0 +1,126 @@
+"""The Hertz and Stratonovich approximations: sf = P0 exp(-psi)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from symfpt.arrays import Array
+from symfpt.errors import BreakdownError
+from symfpt.evaluators.averages import SmoothAverage, averages
+from symfpt.evaluators.mean_count import MeanCount
+from symfpt.evaluators.model import RateModel
+from symfpt.evaluators.pairs import PairTable, Rule, pair_table
+from symfpt.evaluators.panels import nodes_of
+from symfpt.solution import Curves, Solution
+
+# A may pass 1 for crossings this rare, such as those just after a fixed start. They count as error.
+TOLERATED_SHARE = 1e-7
+LARGEST_DEFICIT = 1 - 1e-9
+EXPECTED_ERROR = 1e-5
+
+
+@dataclass(frozen=True)
+class Exponential:
+    """The curves for psi = N times a factor, which is 1 for Hertz."""
+
+    model: RateModel
+    count: MeanCount
+    factor: SmoothAverage | None = None
+
+    def __call__(self, t: Array) -> Curves:
+        counts, hazard = self.count(t), self.model.n1(t)
+        psi, error = counts, self.count.error(t, counts)
+        if self.factor:
+            factor = self.factor.panels.value(t)
+            psi, error = counts * factor, error * factor + counts * self.factor.error(t)
+            hazard = hazard * factor + counts * self.factor.panels.derivative(t)
+        inside = self.model.start_inside
+        sf, cdf = inside * np.exp(-psi), self.model.start_outside - inside * np.expm1(-psi)
+        return Curves(np.minimum(cdf, 1), sf, sf * hazard, sf * error + 4e-16 * cdf)
+
+
+def hertz(model: RateModel) -> Solution:
+    """Treat the crossings as independent: psi = N."""
+    count = MeanCount(model)
+    return _solution("Hertz", Exponential(model, count), count.panels.edges)
+
+
+def stratonovich(model: RateModel, *, stop_at_breakdown: bool = False) -> Solution:
+    """Correct for the correlation of pairs of crossings: psi = -int n1 log(1 - A) / A.
+
+    Where A reaches 1, raise `BreakdownError`, or end the solution there.
+    """
+    count = MeanCount(model)
+    if count.total < 1e-280:
+        return _solution("Stratonovich", Exponential(model, count), count.panels.edges)
+    table = pair_table(model, count)
+    # A cannot exceed N, which spares many windows the search.
+    end = _last_valid_time(table, model.window) if count.total > 1 else model.window
+    notes = []
+    if end < model.window:
+        message = (
+            f"The Stratonovich approximation stops existing at t = {end:.4g}, where its A reaches "
+            "1: the crossings are too regular. Use the method 'converged' or 'montecarlo', or end "
+            "the window earlier."
+        )
+        if not stop_at_breakdown:
+            raise BreakdownError(message, end)
+        notes.append(message)
+    factor = SmoothAverage(table, count, _log_factor, end, empty=1.0)
+    curves = Exponential(model, count, factor)
+    knots = np.union1d(factor.panels.edges, count.panels.low[count.panels.low < end])
+    return _solution("Stratonovich", curves, knots, notes + _negative_density(curves, knots))
+
+
+def _solution(
+    name: str, curves: Exponential, knots: Array, notes: list[str] | None = None
+) -> Solution:
+    worst = float(curves(knots).error.max())
+    if worst > 10 * EXPECTED_ERROR and not notes:
+        notes = [f"The quadrature of {name} reached only {worst:.1g}; see the result's error."]
+    return Solution(curves, knots, notes=tuple(notes or ()))
+
+
+def _log_factor(rule: Rule) -> tuple[Array, Array]:
+    deficit = np.minimum(rule.deficit, LARGEST_DEFICIT)
+    deficit = np.where(deficit == 0, 1e-300, deficit)
+    factor = -np.log1p(-deficit) / deficit
+    error = rule.error[:, None]
+    # The slope of the factor is at most 1 / (2 (1 - A)); the logarithm grows slower than that.
+    spread = np.where(deficit > 0, np.log1p(error / (1 - deficit)), error / (2 - deficit))
+    return factor, np.where(rule.deficit < 1, spread, factor)
+
+
+def _last_valid_time(table: PairTable, window: float) -> float:
+    def is_broken(ends: Array) -> Array:
+        def broken(rule: Rule) -> tuple[Array, Array]:
+            return (rule.deficit >= 1).astype(float), 0 * rule.deficit
+
+        return averages(table, broken, ends, empty=0.0)[0] > TOLERATED_SHARE
+
+    ends = np.append(nodes_of(table.edges[:-1], table.edges[1:]).ravel(), window)
+    valid = 0.0
+    for _ in range(5):
+        broken = is_broken(ends)
+        if not broken.any():
+            return float(ends[-1])
+        first = int(broken.argmax())
+        valid = float(ends[first - 1]) if first else valid
+        ends = np.linspace(valid, ends[first], 17)[1:]
+    return valid
+
+
+def _negative_density(curves: Exponential, knots: Array) -> list[str]:
+    t = np.linspace(knots[:-1], knots[1:], 24, axis=1).ravel()
+    values = curves(t)
+    # A fall of the cdf counts once it is more than the quadrature can explain.
+    fall = np.log(np.maximum(values.sf, 1e-300))
+    fall = (fall - np.minimum.accumulate(fall)) * values.sf
+    falling = fall > np.minimum(values.error, EXPECTED_ERROR * values.cdf) + 1e-15 * values.sf
+    if not falling.any():
+        return []
+    onset = np.flatnonzero(fall[: falling.argmax()] == 0)[-1]
+    return [
+        f"The Stratonovich density turns negative at t = {t[onset]:.4g}, so from there on it is "
+        "not a distribution. Use the method 'converged' or 'montecarlo'."
+    ]

@@ -1,0 +1,143 @@
+"""Generated formulas bound to values of their parameters."""
+
+import functools
+import math
+import numbers
+from collections.abc import Mapping
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from symfpt.errors import SymfptError
+from symfpt.runtime.double_double import DoubleDouble
+from symfpt.runtime.precise import MP, Precise, as_fraction
+from symfpt.runtime.tracked import Arithmetic, Tracked
+from symfpt.runtime.vector import DOUBLES
+
+CONSTANT_BITS = 128
+PROBE_TIME = Fraction(5, 8)
+# Probes span the time scales of any unit, so that no verdict depends on the unit.
+PROBE_TIMES = 0.7310585786300049 * 3.0 ** np.arange(-30, 31)
+
+
+def as_decimal(name: str, value: Any) -> Fraction:
+    """Read a double by its shortest decimal, so that 0.1 is 1/10 at any precision."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    is_real = isinstance(value, numbers.Real) or hasattr(value, "_mpf_")
+    if not (is_real and math.isfinite(value)):
+        raise SymfptError(f"{name} is {value!r:.60}; give one finite real number.")
+    return Fraction(str(value)) if isinstance(value, float | np.floating) else as_fraction(value)
+
+
+def domain_rule(name: str, low: Any, high: Any) -> str:
+    return f"{low} < {name} < {high}" if float(high) < math.inf else f"{name} > {low}"
+
+
+def check_domains(domains: Mapping[str, Any], parameters: Mapping[str, Fraction]) -> None:
+    for name, (low, high) in domains.items():
+        if not float(low) < float(parameters[name]) < float(high):
+            raise SymfptError(
+                f"{name} = {float(parameters[name]):.15g} is outside the model's domain; "
+                f"choose {domain_rule(name, low, high)}."
+            )
+
+
+class Bound:
+    """Formulas with their constants, which are worked out once, in mpmath, for each precision."""
+
+    def __init__(self, formulas: Any, parameters: Mapping[str, Fraction]) -> None:
+        self.formulas = formulas
+        self.parameters = dict(parameters)
+        self._prepared: dict[Any, tuple[Any, list[Tracked]]] = {}
+
+    def call(self, name: str, m: Arithmetic, *times: Tracked) -> list[Tracked]:
+        """Run one generated function."""
+        parameters, constants = self._prepare(m)
+        values = getattr(self.formulas, name)(m, parameters, constants, *times)
+        return [m.number(value) for value in values]
+
+    def _prepare(self, m: Any) -> tuple[Any, list[Tracked]]:
+        key, direction = getattr(m, "bits", m), self._nudge_direction
+        if key not in self._prepared:
+            if isinstance(m, Precise):
+                parameters = self._nudged(direction, m.bits // 2)
+                self._prepared[key] = parameters, self._constants(m, parameters)
+            else:
+                with Precise(CONSTANT_BITS) as precise:
+                    parameters, constants = self._prepare(precise)
+                    narrow = [
+                        m.narrow(DoubleDouble.rounded(c.value), float(c.error)) for c in constants
+                    ]
+                self._prepared[key] = parameters, narrow
+        return self._prepared[key]
+
+    def _constants(self, m: Precise, parameters: Any) -> list[Tracked]:
+        return [m.number(value) for value in self.formulas.constants(m, parameters)]
+
+    def _nudged(self, direction: int, depth: int) -> dict[str, Fraction]:
+        # Each parameter moves by its own amount, which also parts two that are equal.
+        return {
+            name: value * (1 + Fraction(direction * rank, 2**depth))
+            for rank, (name, value) in enumerate(self.parameters.items(), 1)
+        }
+
+    @functools.cached_property
+    def _nudge_direction(self) -> int:
+        """Find the side from which to approach parameters that are a removable singularity."""
+        with Precise(CONSTANT_BITS) as m:
+            constants = self._constants(m, self.parameters)
+            # The constants of a branch that is not selected may be undefined to no harm.
+            if all(MP.isfinite(c.value) for c in constants) or MP.isfinite(self._probe(0, 0)):
+                self._prepared[m.bits] = self.parameters, constants
+                return 0
+            for direction in (-1, 1) if self.parameters else ():
+                near, nearer = self._probe(direction, 48), self._probe(direction, 96)
+                if abs(near - nearer) < 1e-12 * abs(nearer):
+                    return direction
+        return 0
+
+    def _probe(self, direction: int, depth: int) -> Any:
+        with Precise(CONSTANT_BITS + 4 * depth) as m:
+            parameters = self._nudged(direction, depth)
+            arguments = m, parameters, self._constants(m, parameters)
+            values = self._sample(arguments, m.exact(PROBE_TIME))
+            return sum(abs(m.number(value).value) for value in values)
+
+    def _sample(self, arguments: tuple[Any, ...], t: Tracked) -> list[Any]:
+        return list(self.formulas.curve(*arguments, t))
+
+
+class Gaussian(Bound):
+    """The formulas of a process."""
+
+    def _sample(self, arguments: tuple[Any, ...], t: Tracked) -> list[Any]:
+        covariance = self.formulas.covariance(*arguments, 1.5 * t, t, 0.5 * t)
+        return [*covariance, *self.formulas.mean(*arguments, t)]
+
+    @functools.cached_property
+    def roughness(self) -> str | None:
+        """Say why the paths have no velocity, or return None if they have one."""
+        with np.errstate(all="ignore"):
+            *_, velocity, kink = self.call("moments_at", DOUBLES, DOUBLES.number(PROBE_TIMES))
+            if np.any(abs(kink.rough) > 1e3 * kink.error):
+                return "its covariance has a kink at t = s"
+            suspects = PROBE_TIMES[np.broadcast_to(~np.isfinite(velocity.size), PROBE_TIMES.shape)]
+        # Doubles cannot tell an infinite variance from an overflow.
+        for time in sorted(suspects, key=lambda time: abs(math.log(time)))[:3]:
+            with Precise(CONSTANT_BITS) as m:
+                variance, _, velocity, kink = self.call("moments_at", m, m.number(float(time)))
+                if abs(kink.value) > 1e3 * kink.error:
+                    return "its covariance has a kink at t = s"
+                if MP.isfinite(variance.value) and not MP.isfinite(velocity.value):
+                    return "its velocity has infinite variance"
+        return None
+
+    def require_velocity(self) -> None:
+        if self.roughness:
+            raise SymfptError(
+                f"This process is rough: {self.roughness}, so it has no crossing rates. Use the "
+                "method 'converged' or 'montecarlo', or a differentiable model: fbm_smoothed or "
+                "fbm_baghram in place of fbm, matern32 in place of exp(-tau)."
+            )

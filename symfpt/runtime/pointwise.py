@@ -1,0 +1,86 @@
+"""One rate at one point, with as many digits as it takes; and rates as limits."""
+
+import math
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+from symfpt.errors import SymfptError
+from symfpt.runtime.precise import MP, Precise, precision_ladder
+from symfpt.runtime.statistics import Stage, Statistics
+
+# Turns statistics into a rate, and says whether that is accurate enough.
+Finish = Callable[[Precise, Statistics], tuple[Any, bool]]
+
+
+def rate_at_point(
+    stage: Stage, finish: Finish, bits: int, times: Sequence[Fraction], others: Sequence[Fraction]
+) -> Any:
+    """Return a rate to `bits` bits. At a singular point it is the limit from later times."""
+    rate = None
+    if len(set(times)) == len(times):
+        # At t = 0 more digits rarely help: the variance is exactly 0 there.
+        rate = _refined(stage, finish, 4 * bits + 128, times, others, patient=all(times))
+    if rate is None:
+        rate = _limit(stage, finish, bits, times, others)
+    if rate is None:
+        raise SymfptError(
+            f"The rate at {_place(times)} cannot be evaluated: the covariance, mean or barrier is "
+            "undefined or complex there, or the positions determine each other. Check the "
+            "formulas and their parameters, or keep to earlier times."
+        )
+    return rate
+
+
+def _place(times: Sequence[Fraction]) -> str:
+    return "t = " + " and ".join(f"{float(time):.15g}" for time in times)
+
+
+def _refined(
+    stage: Stage,
+    finish: Finish,
+    first_bits: int,
+    times: Sequence[Fraction],
+    others: Sequence[Fraction],
+    patient: bool = True,
+) -> Any:
+    for bits in precision_ladder(first_bits):
+        with Precise(bits) as m:
+            statistics = stage(m, *map(m.exact, (*times, *others)))
+            rate, accurate = finish(m, statistics)
+        if accurate:
+            return rate
+        if statistics.indefinite:
+            raise SymfptError(
+                f"At {_place(times)} the formula gives a negative conditional variance or a kink, "
+                "so it is not the positive semidefinite covariance of a differentiable process. "
+                "Check the formula and its parameters."
+            )
+        if not patient:
+            break
+    return None
+
+
+def _limit(
+    stage: Stage, finish: Finish, bits: int, times: Sequence[Fraction], others: Sequence[Fraction]
+) -> Any:
+    """Square a tiny step. A power of the step then changes ever more, a constant ever less."""
+    rates: list[Any] = []
+    changes: list[Any] = []
+    depth = 64 * math.ceil(1.5 * bits / 64)
+    for _ in range(5):
+        moved = [time + Fraction(rank, 2**depth) for rank, time in enumerate(times, 1)]
+        rate = _refined(stage, finish, 8 * depth + 256, moved, others)
+        if rate is None or rate == 0 or rate == math.inf:
+            return rate
+        rates.append(rate)
+        depth *= 2
+        if len(rates) < 2:
+            continue
+        with Precise(bits + 16):
+            changes.append(abs(MP.log(MP.mpf(rates[-1]) / rates[-2])))
+        if changes[-1] < MP.ldexp(1, 16 - bits):
+            return rate
+        if changes[-1] > 8 or (len(changes) > 1 and changes[-1] > 0.9 * changes[-2]):
+            return 0 if rates[-1] < rates[-2] else math.inf
+    return None

@@ -1,0 +1,138 @@
+"""Tracked arithmetic in mpmath, one point at a time, with one-sided limits."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
+from typing import Any
+
+import mpmath
+
+from symfpt.runtime.tracked import Arithmetic, Tracked
+
+# A context of our own leaves the user's precision alone; it is not safe between threads.
+MP = mpmath.mp.clone()
+MP_LOCK = threading.RLock()
+
+MOST_EXTRA_BITS = 12_000
+LIMIT_FIRST_DEPTH = 48
+LARGEST_ARGUMENT_BITS = 20_000
+
+
+def precision_ladder(first: int) -> Iterator[int]:
+    """Yield the precisions to try in turn."""
+    bits = first
+    while bits <= first + max(MOST_EXTRA_BITS, 16 * first):
+        yield bits
+        bits *= 2
+
+
+def as_fraction(number: Any) -> Fraction:
+    """Return the exact value of a double, an integer or an mpmath number."""
+    if hasattr(number, "_mpf_"):
+        return Fraction(*map(int, mpmath.libmp.to_rational(number._mpf_)))
+    return Fraction(number.item() if hasattr(number, "item") else number)
+
+
+class Precise(Arithmetic):
+    """Arithmetic of `bits` binary digits. Use it as a context manager."""
+
+    underflow = 0
+    exp = staticmethod(MP.exp)
+    expm1 = staticmethod(MP.expm1)
+    lift = staticmethod(MP.mpf)
+
+    def __init__(self, bits: int) -> None:
+        self.bits = bits
+        self.unit = MP.ldexp(1, -bits)
+
+    def __enter__(self) -> "Precise":
+        MP_LOCK.acquire()
+        self.outer_bits, MP.prec = MP.prec, self.bits
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        MP.prec = self.outer_bits
+        MP_LOCK.release()
+
+    def rough(self, value: Any) -> Any:
+        return value
+
+    def where(self, condition: Any, if_true: Any, if_false: Any) -> Any:
+        return if_true if condition else if_false
+
+    choose = where
+
+    def maximum(self, a: Any, b: Any) -> Any:
+        return a if a != a or a >= b else b
+
+    def minimum(self, a: Any, b: Any) -> Any:
+        return a if a != a or a <= b else b
+
+    def over(self, a: Any, b: Any) -> Any:
+        return MP.mpf(a) / b if b else a * MP.inf
+
+    def log(self, x: Any) -> Any:
+        return MP.log(x) if x >= 0 else MP.nan
+
+    def sqrt(self, x: Any) -> Any:
+        return MP.sqrt(x) if x >= 0 else MP.nan
+
+    def apply(self, name: str, *values: Any) -> Any:
+        if not all(MP.isfinite(x) and MP.mag(x) < LARGEST_ARGUMENT_BITS for x in values):
+            return MP.nan
+        try:
+            result = getattr(MP, name)(*values)
+        except ZeroDivisionError:
+            return MP.inf
+        except (ValueError, OverflowError, mpmath.libmp.NoConvergence):
+            return MP.nan
+        return MP.nan if MP.im(result) else MP.re(result)
+
+    def exact(self, value: Fraction) -> Tracked:
+        numerator, denominator = value.numerator, value.denominator
+        fits = denominator.bit_count() == 1 and numerator.bit_length() <= self.bits
+        return Tracked(self, MP.mpf(numerator) / denominator, 0, 0 if fits else 2)
+
+    def pi(self) -> Tracked:
+        return Tracked(self, +MP.pi, 0)
+
+    def limit(self, formula: Callable[..., Tracked], parameters: Any, *times: Tracked) -> Tracked:
+        """Return the limit of `formula(m, parameters, step, *times)` as the step falls to 0."""
+        held = [as_fraction(time.value) for time in times]
+        return self.limits(
+            lambda m, step: [formula(m, parameters, m.exact(step), *map(m.exact, held))]
+        )[0]
+
+    def limits(self, formulas: Callable[["Precise", Fraction], Sequence[Any]]) -> list[Tracked]:
+        """Take limits by squaring a tiny step until the values settle, vanish or run away."""
+        histories: list[list[Tracked]] = []
+        depth = LIMIT_FIRST_DEPTH
+        while True:
+            histories.append(self._resolved(formulas, depth))
+            verdicts = [self._verdict(history) for history in zip(*histories, strict=True)]
+            if all(final for _, final in verdicts) or depth > 8 * self.bits:
+                return [value for value, _ in verdicts]
+            depth *= 2
+
+    def _resolved(self, formulas: Callable[..., Sequence[Any]], depth: int) -> list[Tracked]:
+        # A removable singularity of order n costs n * depth bits; most have n <= 2.
+        for order in (2, 4, 8):
+            with Precise(self.bits + 64 + order * depth) as m:
+                values = [m.number(value) for value in formulas(m, Fraction(1, 2**depth))]
+            if all(value.error <= self.unit * value.size for value in values):
+                break
+        return values
+
+    def _verdict(self, history: Sequence[Tracked]) -> tuple[Tracked, bool]:
+        last = history[-1]
+        if len(history) < 2:
+            return Tracked(self, last.value, MP.inf), False
+        if not MP.isfinite(last.value):
+            return Tracked(self, last.value, MP.inf), True
+        sizes = [abs(value.value) for value in history]
+        if sizes[-1] <= max(last.error, self.unit * sizes[0]):
+            return Tracked(self, MP.zero, last.size), True
+        if len(history) > 2 and sizes[-1] > 1.5 * sizes[-2] > 2.25 * sizes[-3]:
+            return Tracked(self, last.value * MP.inf, MP.inf), True
+        change = abs(last.value - history[-2].value)
+        return Tracked(self, +last.value, change + last.error), change <= self.unit * sizes[-1]

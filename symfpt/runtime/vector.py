@@ -1,0 +1,127 @@
+"""Tracked arithmetic on NumPy arrays, and the climb from doubles to as many digits as needed."""
+
+import operator
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+import scipy.special
+
+from symfpt.runtime.double_double import DoubleDouble, long_function
+from symfpt.runtime.tracked import Arithmetic, Tracked
+
+# The temporaries of a chunk stay in the processor's cache.
+CHUNK = 4096
+
+DOUBLE_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "asinh": np.arcsinh,
+    "sech": lambda x: 1 / np.cosh(x),
+    "erf": scipy.special.erf,
+    "erfc": scipy.special.erfc,
+    "gamma": scipy.special.gamma,
+    "polygamma": lambda order, x: scipy.special.polygamma(int(order), x),
+    "besselj": scipy.special.jv,
+    "bessely": scipy.special.yv,
+    "besseli": scipy.special.iv,
+    "besselk": scipy.special.kv,
+}
+
+
+class Doubles(Arithmetic):
+    """Double precision. Use it with NumPy's floating-point warnings off."""
+
+    unit = 2.0**-53
+    underflow = 1e-307
+    where = choose = staticmethod(np.where)
+    maximum = staticmethod(np.maximum)
+    minimum = staticmethod(np.minimum)
+    exp = staticmethod(np.exp)
+    expm1 = staticmethod(np.expm1)
+    log = staticmethod(np.log)
+    sqrt = staticmethod(np.sqrt)
+    over = staticmethod(operator.truediv)
+
+    def rough(self, value: Any) -> Any:
+        return value
+
+    def lift(self, number: Any) -> Any:
+        return np.float64(number)
+
+    def apply(self, name: str, *values: Any) -> Any:
+        return (DOUBLE_FUNCTIONS.get(name) or getattr(np, name))(*values)
+
+    def narrow(self, long: DoubleDouble, error: float) -> Tracked:
+        """Track a constant that is known to 32 digits."""
+        return Tracked(self, long.high, error + abs(long.low), 0)
+
+    def exact(self, value: Fraction) -> Tracked:
+        high = float(value)
+        low = float(value - Fraction(high))
+        long = DoubleDouble(np.float64(high), np.float64(low))
+        return self.narrow(long, abs(low) * Doubles.unit)
+
+    def limit(self, *arguments: Any) -> Tracked:
+        """Leave a limit that depends on time to mpmath."""
+        return self.number(np.nan)
+
+
+class DoubleDoubles(Doubles):
+    """About 31 digits, at a tenth of the speed of doubles."""
+
+    unit = 2.0**-103
+    underflow = 1e-290
+    choose = staticmethod(DoubleDouble.where)  # type: ignore[assignment]
+
+    def rough(self, value: Any) -> Any:
+        return value.high if isinstance(value, DoubleDouble) else value
+
+    def lift(self, number: Any) -> Any:
+        return DoubleDouble(np.float64(number))
+
+    def apply(self, name: str, *values: Any) -> Any:
+        return long_function(name, *values)
+
+    def narrow(self, long: DoubleDouble, error: float) -> Tracked:
+        return Tracked(self, long, error + abs(long.low) * Doubles.unit, 0)
+
+
+DOUBLES = Doubles()
+DOUBLE_DOUBLES = DoubleDoubles()
+
+
+def climb(
+    attempt: Callable[..., tuple[Sequence[Any], Any]],
+    last_resort: Callable[..., Sequence[float]],
+    inputs: Sequence[Any],
+    outputs: int = 1,
+) -> Any:
+    """Evaluate at each point in the cheapest arithmetic that is accurate there.
+
+    `attempt(m, *inputs)` returns the outputs and where they are good enough;
+    `last_resort(*point)` settles one point. The result has shape (outputs, *points).
+    """
+    arrays = np.broadcast_arrays(*inputs)
+    flat = [array.ravel() for array in arrays]
+    results = np.empty((outputs, flat[0].size))
+    pending = np.arange(flat[0].size)
+    with np.errstate(all="ignore"):
+        for m in (DOUBLES, DOUBLE_DOUBLES):
+            settled = np.empty(pending.size, dtype=bool)
+            for start in range(0, pending.size, CHUNK):
+                span = slice(start, start + CHUNK)
+                chunk = span if m is DOUBLES else pending[span]
+                values, settled[span] = attempt(m, *(array[chunk] for array in flat))
+                for row, value in zip(results, values, strict=True):
+                    row[chunk] = value
+            pending = pending[~settled]
+        known: dict[tuple[float, ...], Sequence[float]] = {}
+        for index in pending:
+            point = tuple(float(array[index]) for array in flat)
+            if point not in known:
+                known[point] = last_resort(*point)
+            results[:, index] = known[point]
+    return results.reshape(outputs, *arrays[0].shape)

@@ -1,0 +1,1 @@
+"""The derivation: from a covariance to conditional moments and rates, in SymPy."""

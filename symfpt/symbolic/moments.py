@@ -1,0 +1,130 @@
+"""The moments of position and velocity that follow from a covariance formula."""
+
+from dataclasses import dataclass
+
+import sympy
+
+from symfpt.errors import SymfptError
+from symfpt.formula.parser import parse_formula
+from symfpt.recipe import Recipe
+from symfpt.symbolic.gaussian import condition
+from symfpt.symbolic.limits import TO_DIAGONAL, TO_EARLIER_START, TO_START, limit_along
+from symfpt.symbolic.nodes import LAG, S, Select, T, times_in
+from symfpt.symbolic.ordering import as_typed, of_one_variable, on_half_plane
+
+# Second derivatives grow like the square of a formula; past this they take over five seconds.
+LARGEST_DERIVATIVE = 2500
+
+
+@dataclass(frozen=True)
+class Moments:
+    """Expressions in the symbols T >= S and LAG = T - S."""
+
+    typed: sympy.Expr  # the unconditioned covariance as given, for either order of the times
+    between: tuple[sympy.Expr, ...]  # <x(t) x(s)>, <x(t) v(s)>, <v(t) x(s)>, <v(t) v(s)>
+    at: tuple[sympy.Expr, ...]  # <x x>, <x v>, <v v> at time t
+    kink: sympy.Expr  # the jump of the first derivative across t = s; 0 if differentiable
+    mean: sympy.Expr
+    parameters: tuple[str, ...]
+
+    @property
+    def stationary(self) -> bool:
+        return times_in(self.between[0]) <= {LAG}
+
+    def switches(self, variable: sympy.Symbol) -> list[sympy.Expr]:
+        """Return the functions of the time alone, or the lag alone, whose zeros mark a kink."""
+        found = switches_in(self.between[0], self.at[0], self.mean)
+        found = [switch.xreplace({S: T}) for switch in found if len(times_in(switch)) == 1]
+        return [switch for switch in dict.fromkeys(found) if variable in switch.free_symbols]
+
+
+def switches_in(*expressions: sympy.Expr) -> list[sympy.Expr]:
+    switches = {node.args[0] for e in expressions for node in e.atoms(Select)}
+    return sorted(switches, key=sympy.default_sort_key)
+
+
+def parameters_in(*expressions: sympy.Expr, variables: tuple[str, ...]) -> set[str]:
+    return {symbol.name for e in expressions for symbol in e.free_symbols} - set(variables)
+
+
+def derive_moments(recipe: Recipe) -> Moments:
+    """Parse, order, condition on the start, and differentiate."""
+    variables = ("t", "s", "tau")
+    parsed = parse_formula(recipe.covariance, variables, recipe.given)
+    parsed_mean = parse_formula(recipe.mean, ("t",), recipe.given)
+    if not {symbol.name for symbol in parsed.free_symbols} & set(variables):
+        _refuse_if_only_a_name(recipe.covariance, parsed)
+    parameters = parameters_in(parsed, parsed_mean, variables=variables)
+    covariance, mean = on_half_plane(parsed), of_one_variable(parsed_mean)
+    if recipe.start:
+        covariance, mean = _from_start(covariance, mean, recipe)
+        parameters |= {start.name for start in recipe.start}
+
+    by_late, by_early = _along_late(covariance), _along_early(covariance)
+    if sympy.count_ops(by_early) > LARGEST_DERIVATIVE:
+        raise SymfptError(
+            f"The covariance's derivative has over {LARGEST_DERIVATIVE} operations, too many to "
+            "derive rates from. Use a shorter formula, with fewer nested functions or factors."
+        )
+    between = (covariance, by_early, by_late, _along_late(by_early))
+    xx, xv, vx, vv = (limit_along(moment, TO_DIAGONAL) for moment in between)
+    kink = xv - vx
+    if recipe.velocity_variance:
+        vv = of_one_variable(parse_formula(recipe.velocity_variance, ("t",)))
+    at = (xx, sympy.S.Zero if times_in(covariance) <= {LAG} else (xv + vx) / 2, vv)
+    return Moments(as_typed(parsed), between, at, kink, mean, tuple(sorted(parameters)))
+
+
+def _refuse_if_only_a_name(text: str, parsed: sympy.Expr) -> None:
+    from symfpt.formula.names import suggestion
+    from symfpt.models import MODELS
+
+    if parsed.free_symbols:
+        raise SymfptError(
+            f"{text!r} is neither a model nor a formula in t and s or in tau."
+            f"{suggestion(text, MODELS)} The models are {', '.join(MODELS)}."
+        )
+
+
+def _along_late(expression: sympy.Expr) -> sympy.Expr:
+    return expression.diff(T) + expression.diff(LAG)
+
+
+def _along_early(expression: sympy.Expr) -> sympy.Expr:
+    return expression.diff(S) - expression.diff(LAG)
+
+
+def _from_start(
+    covariance: sympy.Expr, mean: sympy.Expr, recipe: Recipe
+) -> tuple[sympy.Expr, sympy.Expr]:
+    """Fix x(0), v(0) or both: by conditioning where they are random, else by moving the mean."""
+    offsets = {
+        start: sympy.Symbol(start.name, real=True)
+        - limit_along(mean.diff(T, start.order), TO_START)
+        for start in recipe.start
+    }
+    mean += sum(offset * T**start.order for start, offset in offsets.items() if not start.random)
+    random = [start for start in recipe.start if start.random]
+    if not random:
+        return covariance, mean
+
+    def derivative(late: int, early: int) -> sympy.Expr:
+        moment = _along_early(covariance) if early else covariance
+        return _along_late(moment) if late else moment
+
+    orders = [start.order for start in random]
+    at_start = sympy.Matrix(
+        [
+            [limit_along(limit_along(derivative(i, j), TO_DIAGONAL), TO_START) for j in orders]
+            for i in orders
+        ]
+    )
+    late = sympy.Matrix([[limit_along(derivative(0, j), TO_EARLIER_START) for j in orders]])
+    # The algebra runs on plain symbols, where it is quick, and the formulas go in afterwards.
+    given = sympy.Matrix(at_start.rows, at_start.cols, lambda i, j: sympy.Dummy())
+    cross = sympy.Matrix(2, len(orders), lambda i, j: sympy.Dummy())
+    values = sympy.Matrix([sympy.Dummy() for _ in orders])
+    law = condition(given, cross, sympy.zeros(2), values)
+    formulas = [*at_start, *late, *late.xreplace({T: S}), *(offsets[start] for start in random)]
+    meaning = dict(zip([*given, *cross, *values], formulas, strict=True))
+    return covariance + law.covariance[0, 1].xreplace(meaning), mean + law.mean[0].xreplace(meaning)
