@@ -1,15 +1,19 @@
-"""The correlation matrix of a process on a grid, one row at a time."""
+"""The correlation matrix of a process on a grid, a few rows at a time."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from symfpt.arrays import Array
 from symfpt.errors import SymfptError
 from symfpt.problem import Law
+from symfpt.sampling.increments import IncrementTable
 
 # The factor's work limits the grid, not its memory: n^2/2 entries are evaluated or looked up.
 MAX_STEPS = 16_384
 MAX_STATIONARY_STEPS = 131_072
+TABULATE_FROM = 256
+# A covariance built from increments loses this ratio of the two standard deviations in accuracy.
+LARGEST_SD_RATIO = 1e3
 
 Indices = NDArray[np.intp]
 
@@ -57,30 +61,47 @@ class Correlation:
         self.times = np.linspace(times[0], times[-1], len(times)) if equal else times
         self.sd = standard_deviation(law, self.times)
         self.scale = np.divide(1.0, self.sd, out=np.zeros_like(self.sd), where=self.sd > 0)
+        self.half_variance = self.sd**2 / 2
         self.by_lag: Array | None = None
+        self.table: IncrementTable | None = None
         if equal and (law.stationary or law.stationary_increments):
             lags, zero = np.linspace(0.0, times[-1] - times[0], len(times)), np.zeros(len(times))
             if law.stationary:
                 values = _finite(law.covariance(lags, zero), lags, zero) * self.scale[0] ** 2
             else:
                 values = _finite(law.increment_variance(lags, zero), lags, zero) / 2
-                self.half_variance = self.sd**2 / 2
             self.by_lag = np.concatenate([values[:0:-1], values])
+        elif law.stationary_increments and len(times) > TABULATE_FROM:
+            self.table = IncrementTable(law, np.diff(times).min(), times[-1] - times[0])
 
     def __len__(self) -> int:
         return len(self.times)
 
-    def row(self, index: int, columns: slice | Indices = slice(None)) -> Array:
-        """Return the correlations of one time with others."""
-        if self.by_lag is None:
-            t, s = self.times[columns], self.times[index]
-            covariance = _finite(self.law.covariance(t, s), t, np.full_like(t, s))
-        else:
-            lagged = self.by_lag[len(self) - 1 - index :][: len(self)][columns]
+    def rows(
+        self, indices: ArrayLike, columns: slice | Indices = slice(None), *, exact: bool = False
+    ) -> Array:
+        """Return the correlations of some times with others. `exact` forbids interpolation."""
+        chosen = np.asarray(indices, np.intp)[:, None]
+        if self.by_lag is not None:
+            last, size = len(self) - 1, len(self)
+            lagged = np.array([self.by_lag[last - i :][:size][columns] for i in chosen[:, 0]])
             if self.law.stationary:
                 return lagged
-            covariance = self.half_variance[columns] - lagged + self.half_variance[index]
-        return covariance * self.scale[index] * self.scale[columns]
+            covariance = self.half_variance[columns] - lagged + self.half_variance[chosen]
+        else:
+            t, s = np.broadcast_arrays(self.times[columns], self.times[chosen])
+            covariance = np.full(t.shape, np.nan)
+            if self.table is not None and not exact:
+                first, second = self.half_variance[columns], self.half_variance[chosen]
+                alike = np.maximum(first, second) < LARGEST_SD_RATIO**2 * np.minimum(first, second)
+                np.copyto(covariance, first + second - self.table(abs(t - s)) / 2, where=alike)
+                np.copyto(covariance, first + second, where=t == s)
+            if (missing := np.isnan(covariance)).any():
+                t, s = t[missing], s[missing]
+                covariance[missing] = _finite(self.law.covariance(t, s), t, s)
+        covariance *= self.scale[chosen]
+        covariance *= self.scale[columns]
+        return covariance
 
 
 def _finite(values: Array, t: Array, s: Array) -> Array:

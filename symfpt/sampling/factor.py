@@ -35,7 +35,7 @@ def plain_factor(matrix: Correlation) -> list[Block]:
                 f"limit of {MAX_ENTRIES:,} entries. It may not be positive semidefinite; if it "
                 "is, use fewer steps or a shorter window."
             )
-        column = matrix.row(pivot) - columns[:rank, pivot] @ columns[:rank]
+        column = matrix.rows([pivot], exact=True)[0] - columns[:rank, pivot] @ columns[:rank]
         columns[rank] = column / np.sqrt(left[pivot])
         left -= columns[rank] ** 2
         if left.min() < -MAX_ERROR:
@@ -54,4 +54,4 @@ def plain_factor(matrix: Correlation) -> list[Block]:
 def probed_error(matrix: Correlation, blocks: list[Block]) -> float:
     """Return the factor's largest error in a few whole rows of the matrix."""
     probes = np.unique(np.linspace(0, len(matrix) - 1, PROBES).astype(int))
-    return float(np.abs(implied_rows(blocks, probes) - [matrix.row(row) for row in probes]).max())
+    return float(np.abs(implied_rows(blocks, probes) - matrix.rows(probes, exact=True)).max())

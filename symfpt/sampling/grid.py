@@ -1,13 +1,17 @@
 """The time grid of a simulation: choosing it, and measuring how rough paths are on it."""
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from symfpt.arrays import Array, as_count, as_times
 from symfpt.errors import SymfptError
 from symfpt.problem import Problem, Wall
 from symfpt.sampling.correlation import check_size, equally_spaced, standard_deviation
 
+# The coarse grid, from which the bias is estimated, is every STRIDE-th point and the last.
+STRIDE = 4
+# A jump is bracketed by points this close to it, relative to its time.
+INSTANT = 1e-10
 USUAL_STEPS = 1024
 MOST_STEPS = 4096
 MOST_STATIONARY_STEPS = 16_384
@@ -49,6 +53,39 @@ def make_grid(problem: Problem, steps: Steps, smooth_sag: float = SMOOTH_SAG) ->
     return times
 
 
+def on_coarse_grid(points: int) -> NDArray[np.bool_]:
+    """Return which of a grid's points belong to its coarse grid."""
+    coarse = np.arange(points) % STRIDE == 0
+    coarse[-1] = True
+    return coarse
+
+
+def instant_steps(times: Array) -> NDArray[np.bool_]:
+    """Return which steps only bracket a jump."""
+    return np.diff(times) < INSTANT * times[1:]
+
+
+def jumps(problem: Problem) -> Array:
+    """Return the times at which a wall or the process jumps."""
+    times = np.array([*problem.kinks, problem.window])
+    near, far = sag(problem, times, INSTANT * times), sag(problem, times, 1e4 * INSTANT * times)
+    return times[(near > 0.9 * far) & (near > 1e-6)]
+
+
+def _bracket(times: Array, jumps: Array) -> Array:
+    """Move the grid so that it and its coarse grid have points before, at and after each jump."""
+    if not jumps.size:
+        return times
+    index, pieces = np.arange(len(times)), [times[:1]]
+    marks = np.outer(jumps, [1 - INSTANT, 1, 1 + INSTANT]).ravel()
+    for mark in np.unique([*marks[marks < times[-1]], times[-1]]):
+        low, high = np.interp([pieces[-1][-1], mark], times, index)
+        count = STRIDE * max(round((high - low) / STRIDE), 1)
+        inner = np.interp(np.linspace(low, high, count + 1)[1:-1], index, times)
+        pieces.append(np.append(inner, mark))
+    return np.concatenate(pieces)
+
+
 def wall_distance(wall: Wall, times: Array, sd: Array) -> Array:
     """Return the wall's height in standard deviations."""
     height = np.broadcast_to(wall.height(times), times.shape)
@@ -76,8 +113,8 @@ def sag(problem: Problem, middle: Array, step: Array) -> Array:
     misses are proportional to it: it goes as step**H for rough paths, step**2 for smooth ones.
     """
     step = np.minimum(step, problem.window)
-    before = (middle - step / 2).clip(0.0, problem.window - step)
-    middle, after = before + step / 2, np.minimum(before + step, problem.window)
+    after = (middle + step / 2).clip(step, problem.window)
+    before, middle = after - step, after - step / 2
     increment = problem.law.increment_variance
     square = (increment(middle, before) + increment(after, middle)) / 2
     square = np.maximum(square - increment(after, before) / 4, 0.0)
@@ -109,10 +146,9 @@ def hidden_dip(problem: Problem, times: Array) -> float | None:
 def typical_sags(problem: Problem, times: Array) -> tuple[float, float]:
     """Return the mean sag of a step and of a quarter step, where paths can reach a wall."""
     middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
-    weights = reach(problem, middle)
-    whole, quarter = (
-        np.average(sag(problem, middle, h), weights=weights) for h in (step, step / 4)
-    )
+    weights = reach(problem, middle) * ~instant_steps(times) + 1e-100
+    sags = [sag(problem, middle, step), sag(problem, middle, step / 4)]
+    whole, quarter = np.average(sags, axis=1, weights=weights)
     return float(whole), float(quarter)
 
 
@@ -123,14 +159,15 @@ def grid_settings(times: Array, paths: int, seed: int) -> dict[str, int | str]:
 
 
 def _chosen_grid(problem: Problem, smooth_sag: float) -> Array:
-    law, onset = problem.law, _early_onset(problem)
-    by_lag = onset is None and (law.stationary or law.stationary_increments)
+    law, onset, sudden = problem.law, _early_onset(problem), jumps(problem)
+    by_lag = onset is None and not sudden.size and (law.stationary or law.stationary_increments)
     steps = USUAL_STEPS
     while True:
         if onset is None:
             times = np.linspace(0.0, problem.window, steps + 1)
         else:
             times = _graded_grid(problem.window, onset, steps)
+        times = _bracket(times, sudden)
         if steps >= (MOST_STATIONARY_STEPS if by_lag else MOST_STEPS):
             return times
         whole, quarter = typical_sags(problem, times)

@@ -12,14 +12,18 @@ from symfpt.problem import Problem
 from symfpt.sampling.batches import Z99, add_up, as_paths
 from symfpt.sampling.grid import (
     LARGEST_SAG,
+    STRIDE,
     Steps,
     grid_settings,
     hidden_dip,
+    instant_steps,
+    jumps,
     make_grid,
+    on_coarse_grid,
     reach,
     sag,
 )
-from symfpt.sampling.scan import STRIDE, first_hits, on_coarse_grid
+from symfpt.sampling.scan import first_hits
 from symfpt.solution import Curves, Solution
 
 # Extrapolation alone falls up to 15% short on Brownian and Ornstein-Uhlenbeck closed forms.
@@ -60,8 +64,8 @@ def simulate_passage(
     middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
     quarter, whole, wide = (sag(problem, middle, step * k) for k in (1 / STRIDE, 1, STRIDE))
     # One path's worth of weight, put where paths could cross, serves when few or none did.
-    weights = reach(problem, middle)
-    weights = fine[1:] + weights / weights.sum() + 1e-100
+    weights, gradual = reach(problem, middle), ~instant_steps(times)
+    weights = (fine[1:] + weights / weights.sum()) * gradual + 1e-100
     gain = np.cumsum(weights * _gain(quarter, whole, wide)) / np.cumsum(weights)
 
     # A grid acts like a barrier moved away by a multiple of the sag, and the probit of a
@@ -128,7 +132,7 @@ def _gain(quarter: Array, whole: Array, wide: Array) -> Array:
 
 def _density(times: Array, hits: Array, paths: int) -> tuple[Array, Array]:
     """Return a frequency polygon whose bins are narrow where paths or grid points are dense."""
-    crossed = np.cumsum(hits) - hits[0]
+    crossed = np.append(0, np.cumsum(hits[1:] * ~instant_steps(times)))  # without the atoms
     progress = 0.6 * crossed / max(crossed[-1], 1) + 0.4 * np.linspace(0, 1, len(times))
     bins = max(round(1.5 * crossed[-1] ** (1 / 3)), 1)
     inner = np.searchsorted(progress, np.arange(1, bins) / bins)
@@ -138,14 +142,21 @@ def _density(times: Array, hits: Array, paths: int) -> tuple[Array, Array]:
 
 
 def _doubts(problem: Problem, times: Array, hits: Array, typical_sag: float) -> tuple[str, ...]:
-    busiest = 1 + int(hits[1:].argmax())
+    instant = instant_steps(times)
+    gradual = np.append(0, hits[1:] * ~instant)
+    busiest = int(gradual.argmax())
     if len(times) <= FEWEST_STEPS:
         reason = f"it needs at least {FEWEST_STEPS} steps"
+    elif not instant.any() and (missed := jumps(problem)).size:
+        return (
+            f"The barrier or the process jumps at t = {missed[0]:.6g}, and the Monte Carlo grid "
+            "spreads that over a step. Leave steps unset for a grid that follows the jump.",
+        )
     elif typical_sag > LARGEST_SAG:
         reason = f"within a step, paths or barrier stray by {typical_sag:.2g} standard deviations"
     elif (dip := hidden_dip(problem, times)) is not None:
         reason = f"the barrier dips between two of its points, after t = {dip:.6g}"
-    elif hits[busiest] > max(LARGEST_SHARE_OF_A_STEP * hits.sum(), 20):
+    elif gradual[busiest] > max(LARGEST_SHARE_OF_A_STEP * hits.sum(), 20):
         share = hits[busiest] / hits.sum()
         reason = f"{share:.0%} of the passages fall in the step that ends at {times[busiest]:.6g}"
     else:

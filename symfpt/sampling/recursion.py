@@ -90,7 +90,10 @@ def _eliminate(
         done = factor[: known + len(pivots)]
         while True:
             if pivot not in rows:
-                rows[pivot] = matrix.row(points[candidates[pivot]], wanted)
+                # A call of the law costs as much as thousands of entries.
+                fetch = range(count) if pivot < count <= 2 * BLOCK else range(pivot, pivot + 1)
+                fetched = matrix.rows(points[candidates[fetch]], wanted)
+                rows.update(zip(fetch, fetched, strict=True))
             column = rows[pivot][candidates] - done[:, pivot] @ done
             steepest = int(np.abs(column).argmax())
             steep = abs(column[steepest]) > MAX_MULTIPLIER * left[pivot]
@@ -148,7 +151,7 @@ def _fill_in(
         return np.zeros((0, len(matrix) - end))
     own = np.sort([pivot for pivot in pivots if pivot < end])[::-1]
     sources = [*own[_spread(len(own), 96) - 1], *(pivot for pivot in pivots if pivot >= end)]
-    basis = np.vstack([earlier, *(matrix.row(row, slice(end, None)) for row in sources)])
+    basis = np.vstack([earlier, matrix.rows(sources, slice(end, None))]) if sources else earlier
     # Pivoted QR leaves a smaller residual than the SVD here, and smooth laws amplify what is left.
     weights = lstsq(basis[:, sample - end].T, influence.T, cond=1e-17, lapack_driver="gelsy")[0]
     whole = weights.T @ basis

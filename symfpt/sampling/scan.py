@@ -6,19 +6,11 @@ from numpy.typing import NDArray
 from symfpt.arrays import Array
 from symfpt.sampling.batches import Course
 from symfpt.sampling.blocks import Values
+from symfpt.sampling.grid import on_coarse_grid
 
-# The coarse grid, from which the bias is estimated, is every STRIDE-th point and the last.
-STRIDE = 4
 # A block's last normals are drawn only for a path that they could bring to a wall by moving it
 # this many of their standard deviations. A skipped point crosses with probability below 1.3e-12.
 MARGIN = 7.0
-
-
-def on_coarse_grid(points: int) -> NDArray[np.bool_]:
-    """Return which of a grid's points belong to its coarse grid."""
-    coarse = np.arange(points) % STRIDE == 0
-    coarse[-1] = True
-    return coarse
 
 
 def first_hits(course: Course, size: int, rng: np.random.Generator) -> Array:

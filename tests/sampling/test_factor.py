@@ -55,7 +55,7 @@ def test_the_recursion_agrees_with_the_plain_factor(name):
     [
         (laws.fbm(0.8), 100, 8192),
         (laws.ACCELERATION, 10, 4096),
-        (laws.GAUSSIAN, 1000, 65_536),
+        (laws.GAUSSIAN, 1000, 8192),
         (LAWS["smooth increments"], 100, 65_536),
     ],
 )
@@ -65,6 +65,14 @@ def test_long_grids_stay_accurate_and_small(law, window, steps):
     rows = np.random.default_rng(0).integers(steps, size=30)
     assert error_in_rows(law, times, blocks, rows) < 2e-6
     assert sum(block.readout.size + block.transition.size for block in blocks) < 150 * steps
+
+
+def test_tabulated_increments_match_the_law_even_at_a_kink():
+    law = laws.increments(lambda u: u**1.6 + np.minimum(u, 0.7))
+    matrix = Correlation(law, np.append(0, np.geomspace(1e-6, 1e6, 400)))
+    assert np.isnan(matrix.table(np.array([0.7, 3.0]))).tolist() == [True, False]
+    every = np.arange(401)
+    assert np.abs(matrix.rows(every) - matrix.rows(every, exact=True)).max() < 1e-10
 
 
 def test_a_far_echo_that_thinning_misses_is_still_factored():

@@ -78,7 +78,12 @@ def test_a_logarithmic_grid_reaches_the_tail():
     grid = np.geomspace(0.01, 1e8, 700)
     curves = simulate(problem(laws.BROWNIAN, 1, 1e8), t, paths=200_000, steps=grid)
     assert_covers(curves, 2 * ndtr(-1 / np.sqrt(t)))
-    assert curves.sf[1] / curves.sf[2] == pytest.approx(1e3**0.5, rel=0.3)
+    rng, walks, left = np.random.default_rng(0), np.zeros(200_000), []
+    for step in np.diff(grid, prepend=0):
+        walks += np.sqrt(step) * rng.standard_normal(len(walks))
+        walks = walks[walks < 1]
+        left.append(len(walks) / 200_000)
+    assert (np.abs(curves.sf - np.interp(t, grid, left)) < np.sqrt(2) * curves.error).all()
 
 
 def test_the_density_follows_the_closed_form():
@@ -98,6 +103,17 @@ def test_the_chosen_grid_follows_the_problem():
     assert settings(problem(laws.GAUSSIAN, 3, 800)) == (8192, "equal")
     assert settings(problem(laws.fbm(0.8), 1, 1e6)) == (1024, "graded")
     assert settings(problem(laws.GAUSSIAN, lambda t: 2 + np.sin(50 * t), 10))[0] > 1024
+
+
+@pytest.mark.parametrize("window", [0.37, 1.0])
+def test_the_chosen_grid_follows_a_jump_of_the_barrier(window):
+    level = laws.Law(lambda t, s: np.ones_like(t))
+    wall = laws.Wall(lambda t: np.where(t < 0.37, 2.0, 0.0))
+    case = Problem(level, (wall,), window, ndtr(2), ndtr(-2), kinks=(0.37,) * (window > 0.37))
+    curves = simulate(case, [0.36999, 0.37, window])
+    assert_covers(curves, [ndtr(-2), 0.5, 0.5])
+    assert not curves.pdf.any() and np.abs(curves.grid_bias).max() < 1e-6
+    assert "jumps" in simulate_passage(case, paths=100, steps=64, seed=0).notes[0]
 
 
 def test_a_start_on_a_receding_wall_is_inside():
