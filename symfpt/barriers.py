@@ -142,8 +142,17 @@ class Barrier:
             )
         return tuple(FormulaWall(law, sign, level) for sign, level in levels)
 
+    @property
+    def label(self) -> float | str:
+        """The barrier as one cell of a table."""
+        shown = self._shown()
+        return shown[0] if len(shown) == 1 else "({}, {})".format(*shown)
+
+    def _shown(self) -> list[float | str]:
+        return [float(Fraction(text)) if is_number(text) else text for text in self.texts]
+
     def describe(self) -> dict[str, Any]:
-        texts = self.texts[0] if len(self.texts) == 1 else list(self.texts)
+        texts = self.label if len(self.texts) == 1 else self._shown()
         values = {name: float(value) for name, value in self.parameters.items()}
         return {"barrier": texts, "side": self.side} | (
             {"barrier_parameters": values} if values else {}

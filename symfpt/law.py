@@ -23,13 +23,17 @@ Formula = Callable[..., Sequence[Tracked]]
 
 
 def evaluate(
-    what: str, formula: Formula, times: Sequence[ArrayLike], scales: Sequence[ArrayLike] = (0.0,)
+    what: str,
+    formula: Formula,
+    times: Sequence[ArrayLike],
+    scales: Sequence[ArrayLike] = (0.0,),
+    rtol: float = RTOL,
 ) -> Array:
-    """Return each output of `formula(m, *times)`, to `RTOL` of its own size plus its scale."""
+    """Return each output of `formula(m, *times)`, to `rtol` of its own size plus its scale."""
     count = len(times)
 
     def is_accurate(value: Tracked, scale: Any) -> Any:
-        allowed = RTOL * (abs(value.rough) + scale) + NEGLIGIBLE
+        allowed = rtol * (abs(value.rough) + scale) + NEGLIGIBLE
         return (value.error <= allowed) & (value.size < np.inf)
 
     def attempt(m: Arithmetic, *point: Any) -> tuple[list[Any], Any]:
@@ -151,14 +155,10 @@ class FormulaLaw:
         return result
 
     def increment_variance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        def formula(m: Arithmetic, early: Tracked, late: Tracked) -> list[Tracked]:
-            (first,), (second,) = (self.gaussian.call("variance", m, x) for x in (early, late))
-            return [first + second - 2 * self._between("covariance")(m, early, late)[0]]
-
         early, late = np.minimum(t, s), np.maximum(t, s)
         result, apart = np.zeros(np.shape(early)), early != late
         times = [np.asarray(time)[apart] for time in (early, late)]
-        result[apart] = evaluate("covariance", formula, times)[0]
+        result[apart] = evaluate("covariance", self._between("increment_variance"), times)[0]
         return result
 
     def _moments_at(self, t: ArrayLike) -> Array:

@@ -15,6 +15,15 @@ class Model:
     defaults: Mapping[str, float] = field(default_factory=dict)
     velocity_variance: str = ""
 
+    @property
+    def parameter_rules(self) -> str:
+        rules = [
+            (f"{low} < {name} < {high}" if high < POSITIVE[1] else f"{name} > {low}")
+            + (f" (default {self.defaults[name]})" if name in self.defaults else "")
+            for name, (low, high) in self.domains.items()
+        ]
+        return ", ".join(rules) or "none"
+
 
 def _smoothed_variance(u: str) -> str:
     a = "(2*H + 2)"

@@ -28,9 +28,18 @@ def walls_of(process: Process, barrier: Any, side: str) -> tuple[FormulaWall, ..
 
 
 def pose(
-    process: Process, barrier: Any, window: float, side: str = "upper", *, allow_jumps: bool = False
+    process: Process,
+    barrier: Any,
+    window: float,
+    side: str = "upper",
+    *,
+    allow_jumps: bool = False,
+    ignore_start: bool = False,
 ) -> Problem:
-    """Check the covariance and the barrier on [0, window], and find the start and the kinks."""
+    """Check the covariance and the barrier on [0, window], and find the start and the kinks.
+
+    Counts of crossings do not depend on the side on which a path starts, and may ignore it.
+    """
     law, walls = process._law, walls_of(process, barrier, side)
     times = survey_times(window)
     kinks: tuple[float, ...] = ()
@@ -43,7 +52,8 @@ def pose(
     _check_walls(walls, times)
     if not allow_jumps:
         _refuse_jumps(law, walls, kinks)
-    return Problem(law, walls, window, *_start(law, walls, window), kinks, lag_kinks)
+    start = (1.0, 0.0) if ignore_start else _start(law, walls, window)
+    return Problem(law, walls, window, *start, kinks, lag_kinks)
 
 
 def survey_times(window: float) -> Array:

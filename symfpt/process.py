@@ -120,6 +120,16 @@ class Process:
             )
         return text
 
+    def _varied(self, values: Parameters) -> "Process":
+        """Return the same process with other values for some parameters."""
+        result = Process(self._name, self._recipe.mean, **(self._values | dict(values)))
+        if self._start:
+            result = result.given(*map(self._start.get, range(2)))
+        for curve in self._transforms:
+            own = {name: x for name, x in curve.parameters.items() if name not in self._values}
+            result = result.transformed(curve.text, **own)
+        return result
+
     @property
     def _title(self) -> str:
         return f"The model {self._name}" if self._name in MODELS else "The formula"

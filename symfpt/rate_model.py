@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from symfpt.errors import SymfptError
+from symfpt.errors import BreakdownError
 from symfpt.evaluators.model import RateModel
 from symfpt.landmarks import landmarks
 from symfpt.problem import Problem
@@ -73,9 +73,10 @@ def _echoes(rates: GaussianRates, window: float) -> list[float]:
         correlation = _between(rates, 0.0, peaks)[0] / rates.law.at_start[0]
     repeats = (abs(correlation) if len(rates.walls) > 1 else correlation) > 1 - 1e-12
     if rates.stationary and repeats.any():
-        raise SymfptError(
+        raise BreakdownError(
             f"The process repeats itself after a lag of {peaks[repeats][0]:.6g}, so n2 has a "
             "delta peak there, which cannot be integrated. Use the method 'converged' or "
-            "'montecarlo', or a shorter window."
+            "'montecarlo', or a shorter window.",
+            float(peaks[repeats][0]),
         )
     return list(map(float, peaks))

@@ -99,7 +99,7 @@ class CrossingRates:
             )
         from symfpt.higher_rates import joint_rate
 
-        return joint_rate(self._rates.law, self._rates.walls, self._times(*times))[()]
+        return joint_rate(self._rates, self._times(*times))[()]
 
     def R(self, t1: ArrayLike, t2: ArrayLike) -> Any:
         """Return 1 - n2 / (n1 n1): 0 for independent crossings, and 1 where they repel fully."""

@@ -15,6 +15,16 @@ class Curves(NamedTuple):
     pdf: Array
     error: Array
     grid_bias: Array | None = None
+    series: "Series | None" = None
+
+
+class Series(NamedTuple):
+    """The terms of the enumeration series, one row an order, and the bounds that they give."""
+
+    terms: Array
+    term_errors: Array
+    lower: Array
+    upper: Array
 
 
 @dataclass(frozen=True)

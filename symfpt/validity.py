@@ -43,13 +43,13 @@ def check_formula(law: FormulaLaw) -> None:
             raise SymfptError(
                 f"The covariance is not symmetric: C({t[i]:.3g}, {s[i]:.3g}) = "
                 f"{forward.rough[i]:.6g}, but C({s[i]:.3g}, {t[i]:.3g}) = {backward.rough[i]:.6g}. "
-                "Write tau or Abs(t - s) for the lag, and Min(t, s) and Max(t, s) for ordered times."
+                "Write tau for the lag, and Min(t, s) and Max(t, s) for the ordered times."
             )
         typed, limit = _call(law, "as_typed", t, t), _call(law, "variance", t)
         for i in np.flatnonzero(_differ(typed, limit))[:1]:
             raise SymfptError(
-                f"The covariance jumps at t = s, from {limit.rough[i]:.6g} to {typed.rough[i]:.6g}. "
-                "That is white noise, which reaches any barrier at once. Remove the jump."
+                f"The covariance jumps at t = s, from {limit.rough[i]:.6g} to {typed.rough[i]:.6g}."
+                " That is white noise, which reaches any barrier at once. Remove the jump."
             )
 
 

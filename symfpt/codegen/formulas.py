@@ -5,7 +5,7 @@ import sympy
 from symfpt.codegen.printer import FormulaWriter, Outputs
 from symfpt.formula.parser import parse_formula
 from symfpt.recipe import Recipe
-from symfpt.symbolic.gaussian import ONE_TIME, TWO_TIMES, one_crossing, two_crossings
+from symfpt.symbolic.gaussian import ONE_TIME, PAIR_MOMENTS, TWO_TIMES, one_crossing, two_crossings
 from symfpt.symbolic.moments import derive_moments, parameters_in, switches_in
 from symfpt.symbolic.nodes import LAG, S, T, times_in
 from symfpt.symbolic.ordering import of_one_variable
@@ -20,11 +20,14 @@ def process_source(recipe: Recipe) -> str:
     writer.method("moments_at", [T], list(at))
     between = zip(("xx", "xv", "vx", "vv"), moments.between, strict=True)
     writer.method("moments_between", [T, S, LAG], list(between))
+    pair = zip([*map(str, PAIR_MOMENTS), "x2x2"], [*moments.pair, variance], strict=True)
+    writer.method("pair_moments", [T, S, LAG], list(pair))
     writer.method("mean", [T], [("mean", mean), ("drift", mean.diff(T))])
     writer.algebra("condition_on_one", ONE_TIME, list(one_crossing()._asdict().items()))
     writer.algebra("condition_on_two", TWO_TIMES, list(two_crossings()._asdict().items()))
     writer.method("variance", [T], [("xx", variance)])
     writer.method("covariance", [T, S, LAG], [("xx", covariance)])
+    writer.method("increment_variance", [T, S, LAG], [("dd", moments.pair[2])])
     writer.method("as_typed", [T, S], [("xx", moments.typed)])
     writer.method("time_switches", [T], _numbered(moments.switches(T)))
     writer.method("lag_switches", [LAG], _numbered(moments.switches(LAG)))

@@ -37,7 +37,9 @@ class FormulaWriter:
         """Add a function of time. All that does not depend on time moves to `constants`."""
         hoist = functools.cache(lambda node: self._hoisted(node, hoist))
         signature = ", ".join(["m", "p", "c", *(self._variables[a] for a in arguments)])
-        self._add(name, signature, [(label, hoist(value)) for label, value in outputs])
+        shared = _shared_powers([value for _, value in outputs])
+        hoisted = [(label, hoist(value.xreplace(shared))) for label, value in outputs]
+        self._add(name, signature, hoisted)
 
     def algebra(self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs) -> None:
         """Add a rational function of its arguments."""
@@ -106,6 +108,21 @@ class FormulaWriter:
             self._limits[value] = f"m.limit(_Formulas.{name}, p{times})"
             self._add(name, f"m, p, step{times}", [("value", value.args[0])], single=True)
         return Variable(self._limits[value])
+
+
+def _shared_powers(values: Sequence[sympy.Expr]) -> dict[sympy.Expr, sympy.Expr]:
+    """Write x**a and x**(a - 1) as multiples of x**(a - 2), since a power is the dearest step."""
+    families: dict[tuple[sympy.Expr, ...], dict[sympy.Expr, sympy.Expr]] = {}
+    for power in {node for value in values for node in value.atoms(Power)}:
+        base, exponent = power.args
+        offset, rest = exponent.as_coeff_Add()
+        if base.free_symbols.intersection(ARGUMENT_NAMES) and offset.is_Integer:
+            families.setdefault((base, rest), {})[offset] = power
+    return {
+        power: family[min(family)] * base ** (offset - min(family))
+        for (base, _), family in families.items()
+        for offset, power in family.items()
+    }
 
 
 def _is_literal(number: sympy.Expr) -> bool:

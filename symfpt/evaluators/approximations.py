@@ -1,5 +1,6 @@
 """The Hertz and Stratonovich approximations: sf = P0 exp(-psi)."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,8 +14,11 @@ from symfpt.evaluators.pairs import PairTable, Rule, pair_table
 from symfpt.evaluators.panels import nodes_of
 from symfpt.solution import Curves, Solution
 
-# A may pass 1 for crossings this rare, such as those just after a fixed start. They count as error.
-TOLERATED_SHARE = 1e-7
+# Shares of the crossings with A >= 1. The first is lost in the quadrature's error. Up to the second,
+# as for the rare crossings just after a fixed start, A is capped and the result is flagged.
+UNSEEN_SHARE = 1e-7
+TOLERATED_SHARE = 0.02
+CAPPED_DEFICIT = 0.95
 LARGEST_DEFICIT = 1 - 1e-9
 EXPECTED_ERROR = 1e-5
 
@@ -55,18 +59,26 @@ def stratonovich(model: RateModel, *, stop_at_breakdown: bool = False) -> Soluti
         return _solution("Stratonovich", Exponential(model, count), count.panels.edges)
     table = pair_table(model, count)
     # A cannot exceed N, which spares many windows the search.
-    end = _last_valid_time(table, model.window) if count.total > 1 else model.window
-    notes = []
-    if end < model.window:
+    onset, share = _breakdown(table, model.window) if count.total > 1 else (model.window, 0.0)
+    end, cap, notes = model.window, LARGEST_DEFICIT, []
+    if share > TOLERATED_SHARE or (share > UNSEEN_SHARE and model.stationary):
         message = (
-            f"The Stratonovich approximation stops existing at t = {end:.4g}, where its A reaches "
-            "1: the crossings are too regular. Use the method 'converged' or 'montecarlo', or end "
-            "the window earlier."
+            f"The Stratonovich approximation stops existing at t = {onset:.4g}, where its A "
+            "reaches 1: the crossings are too regular. Use the method 'converged' or "
+            "'montecarlo', or end the window earlier."
         )
         if not stop_at_breakdown:
-            raise BreakdownError(message, end)
-        notes.append(message)
-    factor = SmoothAverage(table, count, _log_factor, end, empty=1.0)
+            raise BreakdownError(message, onset)
+        end, notes = onset, [message]
+    elif share > UNSEEN_SHARE:
+        cap = CAPPED_DEFICIT
+        notes = [
+            f"Strictly, the Stratonovich approximation stops existing at t = {onset:.4g}: its A "
+            f"passes 1 for up to {100 * share:.2g}% of the crossings. A is capped at {cap} for "
+            "those, and their whole effect is counted as error. The method 'converged' has no "
+            "such limit."
+        ]
+    factor = SmoothAverage(table, count, functools.partial(_log_factor, cap), end, empty=1.0)
     curves = Exponential(model, count, factor)
     knots = np.union1d(factor.panels.edges, count.panels.low[count.panels.low < end])
     return _solution("Stratonovich", curves, knots, notes + _negative_density(curves, knots))
@@ -81,33 +93,36 @@ def _solution(
     return Solution(curves, knots, notes=tuple(notes or ()))
 
 
-def _log_factor(rule: Rule) -> tuple[Array, Array]:
-    deficit = np.minimum(rule.deficit, LARGEST_DEFICIT)
+def _log_factor(cap: float, rule: Rule) -> tuple[Array, Array]:
+    deficit = np.minimum(rule.deficit, cap)
     deficit = np.where(deficit == 0, 1e-300, deficit)
     factor = -np.log1p(-deficit) / deficit
     error = rule.error[:, None]
     # The slope of the factor is at most 1 / (2 (1 - A)); the logarithm grows slower than that.
     spread = np.where(deficit > 0, np.log1p(error / (1 - deficit)), error / (2 - deficit))
-    return factor, np.where(rule.deficit < 1, spread, factor)
+    return factor, np.where(rule.deficit < cap, spread, factor)
 
 
-def _last_valid_time(table: PairTable, window: float) -> float:
-    def is_broken(ends: Array) -> Array:
+def _breakdown(table: PairTable, window: float) -> tuple[float, float]:
+    """Return when A first reaches 1, and the largest share of the crossings for which it does."""
+
+    def shares(ends: Array) -> Array:
         def broken(rule: Rule) -> tuple[Array, Array]:
             return (rule.deficit >= 1).astype(float), 0 * rule.deficit
 
-        return averages(table, broken, ends, empty=0.0)[0] > TOLERATED_SHARE
+        return averages(table, broken, ends, empty=0.0)[0]
 
     ends = np.append(nodes_of(table.edges[:-1], table.edges[1:]).ravel(), window)
-    valid = 0.0
-    for _ in range(5):
-        broken = is_broken(ends)
-        if not broken.any():
-            return float(ends[-1])
-        first = int(broken.argmax())
+    found = shares(ends)
+    largest, valid = float(found.max()), 0.0
+    if largest <= UNSEEN_SHARE:
+        return window, largest
+    for _ in range(4):
+        first = int(np.argmax(found > UNSEEN_SHARE))
         valid = float(ends[first - 1]) if first else valid
         ends = np.linspace(valid, ends[first], 17)[1:]
-    return valid
+        found = shares(ends)
+    return valid, largest
 
 
 def _negative_density(curves: Exponential, knots: Array) -> list[str]:

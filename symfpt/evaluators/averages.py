@@ -6,7 +6,7 @@ import numpy as np
 
 from symfpt.arrays import Array
 from symfpt.evaluators.mean_count import MeanCount
-from symfpt.evaluators.pairs import TOLERANCE, PairTable, Rule
+from symfpt.evaluators.pairs import PairTable, Rule
 from symfpt.evaluators.panels import TAIL_TO_INTEGRAL, Index, fit, intervals
 
 ENDS_AT_ONCE = 256
@@ -47,7 +47,9 @@ class SmoothAverage:
         def tolerance(member: Index, low: Array, high: Array, mass: Array) -> Array:
             share = np.maximum(count.panels.integral(high), 1e-300) / min(count.total, 1)
             noise = seen[-1][1].reshape(low.size, -1).max(axis=1) / 10
-            allowed = np.maximum(2 * TOLERANCE * np.clip(1e-2 / share, 1, 1e5), noise)
+            allowed = np.maximum(
+                2 * np.clip(1e-2 * table.tolerance / share, table.tolerance, 0.02), noise
+            )
             return TAIL_TO_INTEGRAL * (high - low) * allowed
 
         self.panels = fit(

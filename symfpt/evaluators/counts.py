@@ -10,7 +10,7 @@ from symfpt.errors import SymfptError
 from symfpt.evaluators.averages import SmoothAverage
 from symfpt.evaluators.mean_count import MeanCount
 from symfpt.evaluators.model import RateModel
-from symfpt.evaluators.pairs import Rule, lag_ladder, lag_profile, pair_table
+from symfpt.evaluators.pairs import TOLERANCE, Rule, lag_ladder, lag_profile, pair_table
 
 LONG_WINDOW_TOLERANCE = 2e-8
 MOST_DOUBLINGS = 40
@@ -24,13 +24,15 @@ class Counts(NamedTuple):
     fano_error: Array
 
 
-def counts(model: RateModel, t: Array) -> Counts:
+def counts(model: RateModel, t: Array, tolerance: float = TOLERANCE) -> Counts:
     """Return the counts on [0, t]. The Fano factor is 1 less the average of A; its limit is 1."""
     count = MeanCount(model)
     mean = count(t)
     if count.total < 1e-280:
         return Counts(mean, np.ones(t.size), count.error(t, mean), np.zeros(t.size))
-    average = SmoothAverage(pair_table(model, count), count, _deficit, model.window, empty=0.0)
+    average = SmoothAverage(
+        pair_table(model, count, tolerance), count, _deficit, model.window, empty=0.0
+    )
     fano = np.where(mean > 0, 1 - average.panels.value(t), 1)
     return Counts(mean, fano, count.error(t, mean), np.where(t > 0, average.error(t), 0))
 

@@ -46,12 +46,15 @@ class Rule(NamedTuple):
 
 class PairTable(Protocol):
     edges: Array  # window ends between which averages are smooth
+    tolerance: float
 
     def rule(self, ends: Array) -> Rule: ...
 
 
-def pair_table(model: RateModel, count: MeanCount) -> PairTable:
-    return StationaryTable(model) if model.stationary else MovingTable(model, count)
+def pair_table(model: RateModel, count: MeanCount, tolerance: float = TOLERANCE) -> PairTable:
+    if model.stationary:
+        return StationaryTable(model, tolerance)
+    return MovingTable(model, count, tolerance)
 
 
 def lag_ladder(model: RateModel, count: MeanCount | None = None) -> Array:
@@ -98,10 +101,11 @@ def lag_profile(model: RateModel, edges: Array, tolerance: float) -> Panels:
 class StationaryTable:
     """F(t, T) = G(t) + G(T - t), with G the integral of one function of the lag."""
 
-    def __init__(self, model: RateModel) -> None:
+    def __init__(self, model: RateModel, tolerance: float) -> None:
+        self.tolerance = tolerance
         self.rate = float(model.n1(np.zeros(1))[0])
         edges = np.unique([0, *lag_ladder(model), model.window])
-        self.profile = lag_profile(model, edges, TOLERANCE / 4)
+        self.profile = lag_profile(model, edges, tolerance / 4)
         self.edges = edges
 
     def rule(self, ends: Array) -> Rule:
@@ -123,8 +127,8 @@ class MovingTable:
     slowly with t at fixed u, so the rule is refined in u and the rows are interpolated in t.
     """
 
-    def __init__(self, model: RateModel, count: MeanCount) -> None:
-        self.model, self.count = model, count
+    def __init__(self, model: RateModel, count: MeanCount, tolerance: float) -> None:
+        self.model, self.count, self.tolerance = model, count, tolerance
         self.ladder = lag_ladder(model, count)
         low, high = model.edges[:-1], model.edges[1:]
         kept, tables, rows = [], [], 0
@@ -133,7 +137,7 @@ class MovingTable:
             share = weight.sum(axis=1) / np.minimum(count.total, 1 + count.panels.integral(high))
             table = self._rows(low, high, share)
             error = self._outer_error(table, low, high, weight, share)
-            split = (error * share > 2 * TOLERANCE) & (high - low > 1e-9 * high)
+            split = (error * share > 2 * tolerance) & (high - low > 1e-9 * high)
             split &= rows + ORDER * (low.size + split.sum()) <= MOST_ROWS
             kept.append([array[~split] for array in (low, high, weight, error)])
             new_number = np.repeat(np.cumsum(~split) - 1, ORDER) * ORDER + np.resize(
@@ -158,7 +162,9 @@ class MovingTable:
 
     def _rows(self, low: Array, high: Array, share: Array) -> Panels:
         window, t = self.model.window, nodes_of(low, high).ravel()
-        tolerance = np.repeat(TOLERANCE * np.clip(0.1 / (share + 1e-300), 1, 1e5), ORDER)
+        tolerance = np.repeat(
+            np.clip(0.1 * self.tolerance / (share + 1e-300), self.tolerance, 0.02), ORDER
+        )
         skipped = np.repeat(share < NEGLIGIBLE_SHARE, ORDER)
         reach = np.repeat(np.minimum((1 + NEAR) * (high - low), window - low), ORDER)
         lags = np.tile([0, *self.ladder, *-self.ladder], (t.size, 1))

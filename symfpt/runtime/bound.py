@@ -31,16 +31,13 @@ def as_decimal(name: str, value: Any) -> Fraction:
     return Fraction(str(value)) if isinstance(value, float | np.floating) else as_fraction(value)
 
 
-def domain_rule(name: str, low: Any, high: Any) -> str:
-    return f"{low} < {name} < {high}" if float(high) < math.inf else f"{name} > {low}"
-
-
 def check_domains(domains: Mapping[str, Any], parameters: Mapping[str, Fraction]) -> None:
     for name, (low, high) in domains.items():
         if not float(low) < float(parameters[name]) < float(high):
+            rule = f"{name} > {low}" if high == "inf" else f"{low} < {name} < {high}"
             raise SymfptError(
                 f"{name} = {float(parameters[name]):.15g} is outside the model's domain; "
-                f"choose {domain_rule(name, low, high)}."
+                f"choose {rule}."
             )
 
 

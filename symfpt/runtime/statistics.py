@@ -100,14 +100,13 @@ def pair_statistics(
     `sign` is -1 if the two crossings are of opposite walls.
     """
     early, late = times
-    first = gaussian.call("moments_at", m, early)[:3]
-    second = gaussian.call("moments_at", m, late)[:3]
-    between = gaussian.call("moments_between", m, late, early, late - early)
-    if sign < 0:
-        between = [-moment for moment in between]
+    *moments, last_variance = gaussian.call("pair_moments", m, late, early, late - early)
+    second = walls[2:] if sign > 0 else [-part for part in walls[2:]]
     determinant, exponent, mean1, mean2, variance1, variance2, covariance = (
-        gaussian.formulas.condition_on_two(*first, *second, *between, *walls)
+        gaussian.formulas.condition_on_two(*moments, *walls[:2], *second)
     )
+    if sign < 0:
+        mean2, covariance = -mean2, -covariance
     u, v = _standardised(m, mean1, variance1), _standardised(m, mean2, variance2)
     deviations = u.deviation * v.deviation
     r, one = m.over(covariance.value, deviations), m.lift(1)
@@ -134,8 +133,9 @@ def pair_statistics(
     absolute *= scale * m.exp(exponent.error - exponent.rough + m.minimum(u.tail, v.tail))
 
     least = m.maximum(
-        _least_exponent(m, walls[0], first[0]), _least_exponent(m, walls[2], second[0])
+        _least_exponent(m, walls[0], moments[0]), _least_exponent(m, walls[2], last_variance)
     )
+    least = m.maximum(least, _least_exponent(m, second[0] - walls[0], moments[2]))
     still = (mean1.size + variance1.size == 0) | (mean2.size + variance2.size == 0)
     if gaussian.formulas.fitted:
         still, indefinite = still | indefinite, False

@@ -1,6 +1,7 @@
 """Gaussian conditioning and the Rice integrals, done once on abstract moments.
 
-Index 1 is the earlier time and index 2 the later. `x2v1` stands for <x(t2) v(t1)>, and so on.
+Index 1 is the earlier time and index 2 the later, and `x1v2` stands for <x(t1) v(t2)>. The second
+position enters through the increment d = x(t2) - x(t1), whose moments cancel less at small lags.
 A height is the barrier less the mean, and a velocity is taken relative to the height's slope.
 """
 
@@ -10,9 +11,8 @@ from typing import NamedTuple
 import sympy
 
 ONE_TIME = sympy.symbols("xx xv vv height slope", real=True)
-TWO_TIMES = sympy.symbols(
-    "x1x1 x1v1 v1v1 x2x2 x2v2 v2v2 x2x1 x2v1 v2x1 v2v1 height1 slope1 height2 slope2", real=True
-)
+PAIR_MOMENTS = sympy.symbols("x1x1 x1d dd x1v1 dv1 x1v2 dv2 v1v1 v1v2 v2v2", real=True)
+TWO_TIMES = (*PAIR_MOMENTS, *sympy.symbols("height1 slope1 height2 slope2", real=True))
 
 
 class OneCrossing(NamedTuple):
@@ -57,12 +57,12 @@ def one_crossing() -> OneCrossing:
 
 def two_crossings() -> TwoCrossings:
     """The two velocities, given that both positions are on the barrier."""
-    x1x1, x1v1, v1v1, x2x2, x2v2, v2v2, x2x1, x2v1, v2x1, v2v1, b1, slope1, b2, slope2 = TWO_TIMES
+    x1x1, x1d, dd, x1v1, dv1, x1v2, dv2, v1v1, v1v2, v2v2, b1, slope1, b2, slope2 = TWO_TIMES
     law = condition(
-        sympy.Matrix([[x1x1, x2x1], [x2x1, x2x2]]),
-        sympy.Matrix([[x1v1, x2v1], [v2x1, x2v2]]),
-        sympy.Matrix([[v1v1, v2v1], [v2v1, v2v2]]),
-        sympy.Matrix([b1, b2]),
+        sympy.Matrix([[x1x1, x1d], [x1d, dd]]),
+        sympy.Matrix([[x1v1, dv1], [x1v2, dv2]]),
+        sympy.Matrix([[v1v1, v1v2], [v1v2, v2v2]]),
+        sympy.Matrix([b1, b2 - b1]),
     )
     means = law.mean[0] - slope1, law.mean[1] - slope2
     variances = law.covariance[0, 0], law.covariance[1, 1]

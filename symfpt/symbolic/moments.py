@@ -31,11 +31,30 @@ class Moments:
     def stationary(self) -> bool:
         return times_in(self.between[0]) <= {LAG}
 
+    @property
+    def pair(self) -> tuple[sympy.Expr, ...]:
+        """The meanings of `PAIR_MOMENTS`. Terms common to both times drop out of the increments."""
+        x2x1, x2v1, x1v2, v1v2 = map(_distributed, self.between)
+        x2x2, x2v2, v2v2 = map(_distributed, self.at)
+        x1x1, x1v1, v1v1 = (moment.xreplace({T: S}) for moment in (x2x2, x2v2, v2v2))
+        increments = x2x1 - x1x1, x1x1 + x2x2 - 2 * x2x1
+        return x1x1, *increments, x1v1, x2v1 - x1v1, x1v2, x2v2 - x1v2, v1v1, v1v2, v2v2
+
     def switches(self, variable: sympy.Symbol) -> list[sympy.Expr]:
         """Return the functions of the time alone, or the lag alone, whose zeros mark a kink."""
         found = switches_in(self.between[0], self.at[0], self.mean)
         found = [switch.xreplace({S: T}) for switch in found if len(times_in(switch)) == 1]
         return [switch for switch in dict.fromkeys(found) if variable in switch.free_symbols]
+
+
+def _distributed(expression: sympy.Expr) -> sympy.Expr:
+    """Multiply constant factors into sums, so that equal terms of two moments can meet."""
+    terms = []
+    for term in sympy.Add.make_args(expression):
+        factor, moving = term.as_independent(T, S, LAG, as_Add=False)
+        inner = _distributed(moving).args if moving.is_Add else [moving]
+        terms += [factor * part for part in inner]
+    return sympy.Add(*terms)
 
 
 def switches_in(*expressions: sympy.Expr) -> list[sympy.Expr]:

@@ -1,0 +1,5 @@
+import sys
+
+from symfpt.cli import main
+
+sys.exit(main())

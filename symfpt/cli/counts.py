@@ -1,0 +1,46 @@
+"""`symfpt counts`: the number of crossings against the size of the window."""
+
+import argparse
+
+from symfpt.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_process_arguments(parser)
+    options.add_barrier_arguments(parser)
+    add = parser.add_argument
+    add(
+        "--t-max",
+        type=options.number,
+        required=True,
+        metavar="T",
+        help="the longest window, or inf",
+    )
+    add("--points", type=options.number, default=10, metavar="N", help="the number of windows")
+    add("--method", choices=("rates", "montecarlo"), default="rates", help="integrate or simulate")
+    options.add_sampling_arguments(parser)
+    options.add_output_arguments(parser, plot=False)
+
+
+def run(args: argparse.Namespace) -> int:
+    from symfpt.counting import crossing_counts
+    from symfpt.output.passage_tables import describe, setting_name
+
+    options.check_outputs(args)
+    t = [args.t_max] if args.t_max == float("inf") else options.times_from(args)[1:]
+    given, side = options.barrier_from(args)
+    process, (barrier,) = options.problem_from(args, options.single_values(args), [given], side)
+    with options.executor_from(args) as executor:
+        sampling = {
+            "paths": args.paths,
+            "steps": args.steps,
+            "rng": args.seed,
+            "executor": executor,
+        }
+        result = crossing_counts(process, barrier, t, args.method, **sampling)
+    if args.out:
+        result.save(args.out)
+    print(f"Crossings in [0, t] for {describe(result._inputs)}\n\n{result}")
+    if result.settings:
+        print(f"\nMonte Carlo: {setting_name(result.settings)}")
+    return 0

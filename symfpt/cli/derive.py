@@ -1,0 +1,20 @@
+"""`symfpt derive`: the derivation as a document."""
+
+import argparse
+
+from symfpt.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_process_arguments(parser, transform=False)
+    parser.add_argument(
+        "--format", choices=("text", "markdown", "latex"), default="text", help="(default: text)"
+    )
+    parser.epilog = "Parameters need no values, and stay symbolic."
+
+
+def run(args: argparse.Namespace) -> int:
+    from symfpt.symbolic.derivation import derive
+
+    print(derive(options.template_from(args)).render(args.format), end="")
+    return 0

@@ -1,0 +1,123 @@
+"""Several methods on one problem, side by side."""
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from symfpt.arrays import Array
+from symfpt.barriers import Barrier
+from symfpt.errors import BreakdownError, SymfptError
+from symfpt.evaluators.counts import counts
+from symfpt.passage import METHODS, RATE_METHODS, solve
+from symfpt.posing import pose, survey_times
+from symfpt.process import Process
+from symfpt.rate_model import rate_model
+from symfpt.result import FirstPassage
+from symfpt.solution import Solution
+
+DEFAULT_METHODS = ("hertz", "stratonovich", "montecarlo", "converged")
+# Hertz assumes a Fano factor of 1; this far from it, its exponent is off by about 5%.
+TRUSTED_FANO_GAP = 0.1
+FANO_TOLERANCE = 2e-3
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The results of some methods. One that broke down holds only the first of the times."""
+
+    t: Array
+    inputs: Mapping[str, Any]
+    results: Mapping[str, FirstPassage]
+    remarks: tuple[str, ...] = ()
+    labels: Mapping[str, Any] = field(default_factory=dict)  # what sets it apart in a sweep
+
+    @property
+    def notes(self) -> list[str]:
+        return [*self.remarks, *(note for r in self.results.values() for note in r.notes)]
+
+    def distances(self, reference: str) -> dict[str, tuple[float, float]]:
+        """Return each other method's largest distance from one method's cdf, and its time."""
+        if reference not in self.results:
+            return {}
+        base, found = self.results[reference]._solution, {}
+        for method, result in self.results.items():
+            if method != reference:
+                t = np.union1d(base.knots, survey_times(result._window))
+                t = t[t <= min(result._window, base.knots[-1])]
+                gaps = abs(result._solution.at(t).cdf - base.at(t).cdf)
+                found[method] = float(gaps.max()), float(t[gaps.argmax()])
+        return found
+
+
+@dataclass(frozen=True)
+class Job:
+    """One setting of a run or a sweep. With no `methods`, all the default ones that apply."""
+
+    process: Process
+    barrier: Barrier
+    t: Array
+    methods: Sequence[str]
+    options: Mapping[str, Any]
+    seed: int
+    labels: Mapping[str, Any] = field(default_factory=dict)
+
+
+def compare(job: Job, executor: Executor | None = None) -> Comparison:
+    window = float(job.t.max())
+    inputs = job.process._describe() | job.barrier.describe() | {"seed": job.seed}
+    methods, remarks = (list(job.methods), []) if job.methods else _applicable(job, window)
+    results = {}
+    # Monte Carlo goes first, since it refuses a grid that is too large before any work is done.
+    for method in sorted(methods, key=lambda method: method != "montecarlo"):
+        solution = _as_far_as_it_exists(job, window, method, executor)
+        results[method] = FirstPassage(job.t[job.t <= solution.knots[-1]], method, solution, inputs)
+    if "hertz" in results:
+        remarks += _fano_remark(job, window)
+    ordered = {method: results[method] for method in METHODS if method in results}
+    return Comparison(job.t, inputs, ordered, tuple(remarks), job.labels)
+
+
+def _applicable(job: Job, window: float) -> tuple[list[str], list[str]]:
+    pose(job.process, job.barrier, window, allow_jumps=True)
+    try:
+        pose(job.process, job.barrier, window)
+    except SymfptError as jump:
+        return ["montecarlo"], [f"Only Monte Carlo was run. {jump}"]
+    if reason := job.process._law.gaussian.roughness:
+        return [method for method in DEFAULT_METHODS if method not in RATE_METHODS], [
+            f"Hertz and Stratonovich were left out. The process is rough: {reason}, so it has no "
+            "crossing rates."
+        ]
+    return list(DEFAULT_METHODS), []
+
+
+def _as_far_as_it_exists(job: Job, window: float, method: str, executor: Any) -> Solution:
+    arguments = method, job.options, job.seed, executor
+    try:
+        return solve(job.process, job.barrier, window, *arguments, stop_at_breakdown=True)
+    except BreakdownError as error:
+        early = solve(
+            job.process, job.barrier, 0.99 * error.time, *arguments, stop_at_breakdown=True
+        )
+        return replace(early, notes=(*early.notes, f"Stratonovich ends early. {error}"))
+
+
+def _fano_remark(job: Job, window: float) -> list[str]:
+    problem = pose(job.process, job.barrier, window)
+    if problem.start_inside == 0:
+        return []
+    t = np.union1d(np.geomspace(1e-4 * window, window, 100), np.linspace(0, window, 101))
+    try:
+        fano = counts(rate_model(problem), t, FANO_TOLERANCE).fano
+    except BreakdownError as error:
+        return [f"Hertz cannot be trusted past t = {error.time:.3g}, where the paths repeat."]
+    gap = abs(fano - 1)
+    if gap.max() <= TRUSTED_FANO_GAP:
+        return []
+    return [
+        f"Hertz cannot be trusted past t = {t[np.argmax(gap > TRUSTED_FANO_GAP)]:.3g}: it assumes "
+        f"independent crossings, whose Fano factor is 1, and here that reaches {fano[gap.argmax()]:.2f}."
+    ]
