@@ -84,6 +84,12 @@ def find_times(table: Table, free: list[int]) -> list[int]:
     ]
     if named:
         return [next((k for k in named if _ordered(table.head[:, k])), named[0])]
+    # Times that cannot be read are refused, since dropping them would hide the gaps.
+    unread = [
+        k for k in free if table.kinds[k] == "text" and _TIME.fullmatch(name_of(table, k).lower())
+    ]
+    if unread:
+        return unread[:1]
     if len(numeric) > 2 and is_index(table, numeric[0]) and _even(table.head[:, numeric[1]]):
         return [numeric[1]]
     return numeric[:1] if len(numeric) > 1 and _ordered(table.head[:, numeric[0]]) else []
@@ -95,6 +101,11 @@ def with_clock(table: Table, column: int) -> list[int]:
         day, clock = (table.layout.head[0] + ["", ""])[column : column + 2]
         if ":" not in day and ":" in clock[:3]:
             return [column, column + 1]
+    if (
+        table.kinds[column : column + 2] == ["date", "number"]
+        and name_of(table, column + 1).lower() == "hour"
+    ):
+        return [column, column + 1]
     return [column]
 
 
@@ -115,11 +126,11 @@ def value_columns(table: Table, free: list[int]) -> list[int]:
 
 def find_trajectories(table: Table, values: list[int], times: list[int]) -> str:
     """Decide whether several columns of values are an ensemble, and which way, or refuse."""
-    stems = {re.sub(r"[\d.]+", "", name_of(table, k)) for k in values[:1000]}
+    stems = {_stem(table, k) for k in values[:1000]}
     head = table.head[:, [k for k in values if k < table.head.shape[1]]]
     timed = bool(times) and not (times == [0] and is_index(table, 0) and not name_of(table, 0))
     if len(stems) == 1 and len(values) >= FEWEST_TRAJECTORIES:
-        if _runs_along_rows(head) and not (timed and name_of(table, times[0])):
+        if (len(head) == 1 or _runs_along_rows(head)) and not (timed and name_of(table, times[0])):
             return "rows"
         if (timed and len(head) >= FEWEST_TRAJECTORIES) or _runs_along_rows(head.T):
             return "columns"
@@ -129,6 +140,14 @@ def find_trajectories(table: Table, values: list[int], times: list[int]) -> str:
         f"It has values in {describe(table, values)}. Choose one with {option('column')} or, "
         f"for an ensemble, give 'rows' or 'columns' for {option('trajectories')}."
     )
+
+
+def first_sample_column(table: Table) -> int:
+    """Return the column at which trajectories in rows begin, after any labels."""
+    first = table.kinds.index("number")
+    named_apart = _stem(table, first) != _stem(table, first + 1) == _stem(table, first + 2)
+    counts = first == 0 and is_index(table, 0) and bool(table.headers or len(table.head) > 2)
+    return first + (named_apart or counts)
 
 
 def is_time_row(row: Array) -> bool:
@@ -149,6 +168,10 @@ def _runs_along_rows(head: Array) -> bool:
     half = len(head) // 2
     along, across = distance(head[:, 1:], head[:, :-1]), distance(head[1:], head[:-1])
     return along < 0.6 * across and across > 0.7 * distance(head[half:], head[:-half])
+
+
+def _stem(table: Table, column: int) -> str:
+    return re.sub(r"-?[\d.,]+(e[+-]?\d+)?", "", name_of(table, column))
 
 
 def _bare(name: str) -> str:

@@ -43,7 +43,7 @@ def is_clock(cell: str) -> bool:
     return bool(_CLOCK.match(cell.strip()))
 
 
-def parse_dates(cells: Sequence[str]) -> Dates:
+def parse_dates(cells: NDArray[np.object_]) -> Dates:
     """Read the cells in each of `ORDERS`, one a row, or in a single row if all agree.
 
     A cell that cannot be read gives NaT. A clock time alone falls on 1970-01-01.
@@ -51,7 +51,9 @@ def parse_dates(cells: Sequence[str]) -> Dates:
     import pandas as pd
 
     if len(cells) and re.match(r"\d{4}-\d\d-\d\d", cells[0]):
-        dates = as_dates(pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce"))
+        dates = as_dates(
+            pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce", cache=False)
+        )
         if not np.isnat(dates).any():
             return dates[None]
     parts = [_split(cell) for cell in cells]
@@ -107,7 +109,7 @@ def elapsed(dates: Dates) -> tuple[Array, str]:
         raise SymfptError("The dates include NaT or are not a series. Give one date a sample.")
     dates = dates.astype(np.result_type(dates.dtype, NEVER.dtype), copy=False)
     seconds = (dates - dates[0]) / np.timedelta64(1, "s")
-    step = np.median(np.diff(seconds)) / UNITS["days"]
+    step = np.median(np.diff(seconds), overwrite_input=True) / UNITS["days"]
     if step >= 28:
         months = (dates.astype("datetime64[M]") - dates[0].astype("datetime64[M]")).astype(float)
         if np.diff(months).all() and np.ptp(seconds / UNITS["days"] - 30.436875 * months) < 8:
@@ -118,7 +120,8 @@ def elapsed(dates: Dates) -> tuple[Array, str]:
         if weekends > 1 and np.is_busday(days).all() and np.diff(days).all():
             return np.busday_count(days[0], days).astype(float), "business days"
     unit = next((name for name in UNITS if step * UNITS["days"] >= 0.9 * UNITS[name]), "seconds")
-    return seconds / UNITS[unit], unit
+    seconds /= UNITS[unit]
+    return seconds, unit
 
 
 def _split(cell: str) -> tuple[str, float | None]:
@@ -142,6 +145,8 @@ def _split(cell: str) -> tuple[str, float | None]:
 def _days(text: str) -> list[np.datetime64]:
     """Read a day in each of `ORDERS`. Where the text shows its order, all three agree."""
     text = _WEEKDAY.sub("", text.lower())
+    if duration := re.fullmatch(r"(\d{1,6}) days?", text):
+        return [np.datetime64(0, "us") + int(duration[1]) * DAY] * len(ORDERS)
     if quarter := _QUARTER.fullmatch(text):
         text = f"{quarter[1]}-{3 * int(quarter[2]) - 2}"
     match = _DAY_FIELDS.fullmatch(text)

@@ -54,7 +54,7 @@ def read_record(
     trajectories
         "rows" or "columns": the file is an ensemble laid out that way.
     id_column
-        In an ensemble with one sample a line, the column that names the trajectory.
+        The column that names each line's trajectory, as in an ensemble with one sample a line.
     missing
         Values that mark a missing sample, such as -999, besides blanks, NaN and NA.
     delimiter
@@ -121,11 +121,11 @@ def _read(
     id_column: Column | None,
     date_order: str | None,
 ) -> Record:
-    if trajectories == "rows":
-        if column is not None or id_column is not None:
-            raise SymfptError("If trajectories are rows, no column can be chosen. Drop one option.")
-        return _read_rows(table, time_column)
     label = None if id_column is None else columns.find_column(table, id_column, "id_column")
+    if trajectories == "rows":
+        if column is not None:
+            raise SymfptError(f"Its trajectories are rows, so leave out {option('column')}.")
+        return _read_rows(table, time_column, label)
     free = [k for k in range(len(table.kinds)) if k != label]
     if time_column is None:
         times = columns.find_times(table, free)
@@ -138,19 +138,22 @@ def _read(
     else:
         wanted = np.atleast_1d(np.array(column, dtype=object))
         values = [columns.find_column(table, each, "column") for each in wanted]
-    if not values or set(values) & set(times):
+    if not values:
+        raise SymfptError(
+            "It has no column of plain numbers besides the times. Keep units out of the cells, "
+            f"or set {option('column')} and {option('time_column')}."
+        )
+    if set(values) & set(times):
         raise SymfptError(
             f"Its times are in {describe(table, times)}, so the values must be in another "
             f"(numbers count from 1). Set {option('column')}, or 'none' for "
             f"{option('time_column')}."
-            if times
-            else f"No column of values is chosen. Set {option('column')}."
         )
     if len(values) > 1 and label is not None:
         raise SymfptError(f"It has values in {describe(table, values)}. Set {option('column')}.")
     undecided = len(values) > 1 and column is None and trajectories is None
     if undecided and columns.find_trajectories(table, values, times) == "rows":
-        return _read_rows(table, time_column)
+        return _read_rows(table, time_column, label)
     return _read_columns(table, values, times, label, date_order)
 
 
@@ -170,6 +173,9 @@ def _read_columns(
     if x.shape[1] < 2:
         raise SymfptError("It has fewer than two samples. Give one sample a line.")
     reading = [f"values: {describe(table, values)}" + ", a trajectory each" * (len(values) > 1)]
+    used = {*values, *times, label}
+    if unused := [k for k, kind in enumerate(table.kinds) if kind != "missing" and k not in used]:
+        reading.append(f"not used: {describe(table, unused)}")
     t, remark = None, ""
     if times:
         t, remark = timing.times_of(loaded, loaded.values[len(values) :], date_order, table.place)
@@ -189,7 +195,7 @@ def _read_columns(
     span = f"{timing.shown(t[0])} to {timing.shown(t[-1])}"
     reading.append(f"times: {describe(table, times)}, {span}{remark}")
     if t.dtype.kind == "M":
-        return Record(x, *elapsed(t.astype("datetime64[us]")), reading=tuple(reading))
+        return Record(x, *elapsed(t), reading=tuple(reading))
     return Record(x, t.astype(float, copy=False), reading=tuple(reading))
 
 
@@ -228,10 +234,8 @@ def _by_label(loaded: Loaded, x: Array, t: Times | None, place: str) -> tuple[Ar
     return ensemble, t
 
 
-def _read_rows(table: Table, time_row: Column | None) -> Record:
-    first = table.kinds.index("number")
-    if first == 0 and columns.is_index(table, 0) and (table.headers or len(table.head) > 2):
-        first = 1
+def _read_rows(table: Table, time_row: Column | None, label: int | None) -> Record:
+    first = columns.first_sample_column(table) if label is None else label + 1
     x = table.load_rows(first)
     filled = ~np.isnan(x)
     x = x[:, : 1 + int(np.flatnonzero(filled.any(axis=0)).max(initial=0))]
@@ -245,7 +249,7 @@ def _read_rows(table: Table, time_row: Column | None) -> Record:
         if len(header) > 1 and (np.diff(header) > 0).all():
             if not np.array_equal(header, np.arange(len(header))):
                 t, source = header, "the header"
-        elif len(x) > 1 and columns.is_time_row(x[0]):
+        elif len(x) > 1 and columns.is_time_row(x[0]) and not columns.is_time_row(x[1]):
             t, x, source = x[0], x[1:], "row 1"
     elif str(time_row).lower() != "none":
         if not (str(time_row).isdecimal() and 1 <= int(time_row) <= len(x)):

@@ -62,9 +62,13 @@ def stationary_survival(events: Events, t: Array) -> Survival:
         variance = jackknife_variance(_product_limit(table[:, None] - tables))
         np.divide(sf * (1 - sf), variance, out=worth, where=(variance > 0) & (sf > 0) & (sf < 1))
     if np.isinf(worth).all():
-        # No scatter to learn from: one start a block or, if that is longer, a window.
-        blocks = 1 if len(events.before) else BLOCKS
-        worth = events.duration / np.maximum(t, events.duration / blocks)
+        # With no scatter to learn from, a block is worth one start.
+        worth[:] = 1 if len(events.before) else BLOCKS
+    if sf[0]:
+        # A record whose waits happen to be alike shows too little scatter. So allow no more than
+        # one start a window or, if that is shorter, one a stay inside the barrier.
+        stay = np.cumsum(np.diff(t) * (sf[1:] + sf[:-1])) / sf[0]
+        worth[1:] = np.minimum(worth[1:], events.duration / np.minimum(t[1:], stay))
     return _with_band(table, worth)
 
 

@@ -30,10 +30,10 @@ from symfpt.records.text import open_text, plain, whole_rows
 
 HEAD_LINES = 2000
 HEAD_CHARACTERS = 2**21
-BLOCK_CHARACTERS = 2**22
+BLOCK_CHARACTERS = 2**21
 FOOTER_LINES = 20
 
-Numbers = NDArray[np.int64]
+Numbers = NDArray[np.integer]
 
 
 @dataclass
@@ -127,21 +127,26 @@ class TextTable:
         values, line_numbers, days, labels = [], [], [], []
         date_cells: dict[int, str] = {}
         texts = dates if label is None else [*dates, label]
-        for lines, at in self._blocks():
+        # pandas pays for each column of each block.
+        size = BLOCK_CHARACTERS * int(np.clip(len(self.kinds) // 100, 1, 16))
+        for lines, at in self._blocks(size):
             frame, block = self._parse(lines, at, numbers, texts)
             values.append(block)
             line_numbers.append(at)
             if dates:
-                cells = frame[dates[0]].fillna("")
+                cells = frame[dates[0]].to_numpy(object, na_value="")
                 for column in dates[1:]:
-                    cells = cells + " " + frame[column].fillna("")
-                days.append(parse_dates(cells.to_numpy(object)))
+                    cells = cells + " " + frame[column].to_numpy(object, na_value="")
+                    cells += ":00" * (self.kinds[column] == "number")  # whole hours
+                days.append(parse_dates(cells))
                 # Kept for messages: the first cell, and the first that each order cannot read.
-                unread = np.isnat(days[-1]) & (cells.str.strip() != "").to_numpy()
-                date_cells |= {at[k]: cells.iloc[k].strip() for k in (0, *unread.argmax(axis=1))}
+                for unread in np.isnat(days[-1]):
+                    first = next((k for k in np.flatnonzero(unread) if cells[k].strip()), 0)
+                    date_cells |= {at[k]: cells[k].strip() for k in (0, first)}
             if label is not None:
                 labels.append(frame[label].fillna("").to_numpy(str))
         loaded = Loaded(np.concatenate(values, axis=1), np.concatenate(line_numbers))
+        del values, line_numbers
         if dates:
             orders = len(ORDERS) if any(len(block) > 1 for block in days) else 1
             loaded.dates = np.hstack([np.broadcast_to(d, (orders, d.shape[1])) for d in days])
@@ -153,7 +158,7 @@ class TextTable:
     def load_rows(self, first_column: int) -> Array:
         """Return the lines, from this column on. Short ones are padded with NaN."""
         blocks = []
-        for lines, at in self._blocks():
+        for lines, at in self._blocks(BLOCK_CHARACTERS):
             rows = [split(line, self.layout.delimiter)[first_column:] for line in lines]
             lengths = np.array([len(row) for row in rows])
             # As one long column, since pandas is slow on very many.
@@ -166,19 +171,18 @@ class TextTable:
         pads = [((0, 0), (0, width - block.shape[1])) for block in blocks]
         return np.vstack([np.pad(blocks.pop(0), pad, constant_values=np.nan) for pad in pads])
 
-    def _blocks(self) -> Iterator[tuple[list[str], Numbers]]:
+    def _blocks(self, size: int) -> Iterator[tuple[list[str], Numbers]]:
         """Yield lines with their numbers, less comments, repeated headers and the footer."""
         self.text.seek(0)
         number = self.layout.first_line
         for _ in range(number - 1):
             self.text.readline()
-        size = BLOCK_CHARACTERS * int(np.clip(len(self.kinds) // 200, 1, 8))
         lines = self.text.readlines(size)
         while lines:
             following = self.text.readlines(size)
             if len(following) <= FOOTER_LINES and sum(map(len, following)) < size:
                 lines, following = lines + following, []
-            at = np.arange(number, number + len(lines))
+            at: Numbers = np.arange(number, number + len(lines), dtype=np.uint32)
             number += len(lines)
             lines, at = self._cleaned(lines, at)
             if not following:

@@ -58,7 +58,7 @@ def check_order(times: Times, lines: Numbers, place: str) -> None:
 def shown(time: np.generic) -> str:
     """Spell a time or a date in full, but no longer."""
     if isinstance(time, np.datetime64):
-        return str(np.datetime_as_string(time, unit="auto"))
+        return str(np.datetime_as_string(time, unit="auto")).removeprefix("1970-01-01T")
     return f"{time:.15g}"
 
 

@@ -1,0 +1,175 @@
+"""The result of `measured_crossings`, and its table, files and plot."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from symfpt.arrays import Array
+from symfpt.files import FilePath
+from symfpt.output.tables import format_table, write_table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from symfpt import Process, Rates
+
+PASSAGE_COLUMNS = ("t", "cdf", "sf", "cdf_low", "cdf_high", "cdf_hertz", "cdf_stratonovich")
+WINDOW_COLUMNS = ("mean_count", "fano", "fano_low", "fano_high")
+PRINTED_ROWS = 11
+PRINTED_GAPS = 3
+SAVED_GAPS = 10_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MeasuredCrossings:
+    """Crossing statistics of measured trajectories. Every band is a pointwise 99% band.
+
+    Attributes
+    ----------
+    count, duration, rate, rate_band
+        The crossings, the time watched without gaps, their ratio and its (low, high).
+    gaps
+        A row (trajectory from 0, last time before, first time after) for each gap.
+    t
+        Times since the start, for the arrays that follow.
+    cdf, sf, cdf_low, cdf_high
+        The Kaplan-Meier estimate of the first passage. `cdf[0]` is the share that starts beyond.
+    cdf_hertz, cdf_stratonovich
+        The approximations from `rates`. Stratonovich is NaN from where it stops existing.
+    windows, mean_count, fano, fano_low, fano_high
+        Window sizes, and the mean and Fano factor of the count in each; NaN without a crossing.
+    rates
+        The measured n1 and n2.
+    notes
+        Caveats, each also raised as a `SymfptWarning`.
+    inputs
+        The arguments and how the record was read, as saved in JSON.
+    """
+
+    count: int
+    duration: float
+    rate: float
+    rate_band: tuple[float, float]
+    gaps: Array
+    t: Array
+    cdf: Array
+    sf: Array
+    cdf_low: Array
+    cdf_high: Array
+    cdf_hertz: Array
+    cdf_stratonovich: Array
+    windows: Array
+    mean_count: Array
+    fano: Array
+    fano_low: Array
+    fano_high: Array
+    rates: "Rates"
+    notes: tuple[str, ...]
+    inputs: Mapping[str, Any]
+
+    def save(self, path: FilePath) -> None:
+        """Write the curves as .csv, or everything with the inputs as .json."""
+        passage, windows = self._columns(PASSAGE_COLUMNS), self._columns(WINDOW_COLUMNS)
+        totals = {"count": self.count, "duration": self.duration, "rate": self.rate}
+        totals |= {"rate_low": self.rate_band[0], "rate_high": self.rate_band[1]}
+        totals |= {"gap_count": len(self.gaps)}
+        gaps = [{"trajectory": int(k), "from": a, "to": b} for k, a, b in self.gaps[:SAVED_GAPS]]
+        document = {"inputs": self.inputs, **totals, "gaps": gaps, "first_passage": passage}
+        document |= {"counts": {"window": self.windows, **windows}, "notes": self.notes}
+        write_table(path, "crossings", self._one_table(passage, windows, totals), document)
+
+    def plot(self, path: FilePath | None = None, process: "Process | None" = None) -> "Figure":
+        """Plot the distribution and the Fano factor, with the prediction of `process` if given.
+
+        The figure is returned, and written to `path` (.png, .svg or .pdf) if given.
+        """
+        from symfpt.output.figures import save_figure
+        from symfpt.output.record_plot import record_figure
+        from symfpt.records.prediction import predict
+
+        prediction = None if process is None else predict(self, process)
+        figure = record_figure(self, self._headline(), prediction)
+        if path is not None:
+            save_figure(figure, path)
+        return figure
+
+    def __repr__(self) -> str:
+        return f"<MeasuredCrossings: {self._headline()}, rate {self.rate:.6g}>"
+
+    def __str__(self) -> str:
+        inputs = self.inputs
+        unit = f" {inputs['unit']}" if inputs["unit"] else ""
+        lines = [f"Read {inputs['source']}"] if inputs["source"] else []
+        lines += [f"  {line}" for line in inputs["reading"]]
+        many = f"{inputs['trajectories']} trajectories of " if inputs["trajectories"] > 1 else ""
+        step = f"step {'' if inputs['even_steps'] else 'uneven, on average '}{inputs['step']:.6g}"
+        low, high = self.rate_band
+        lines += [
+            f"Samples: {many}{inputs['samples']}, {step}{unit}",
+            f"Gaps: {self._gaps()}",
+            f"Count: {self._headline()} in {self.duration:.9g}{unit or ' time units'}",
+            f"Rate: {self.rate:.6g} per {unit.strip().removesuffix('s') or 'time unit'} "
+            f"(99% band {low:.4g} to {high:.4g})",
+        ]
+        start = "every sample" if inputs["stationary"] else "the first sample"
+        shown = [name for name in PASSAGE_COLUMNS if name != "sf"]
+        lines += ["", f"First passage from {start}, with its 99% band", self._table(shown)]
+        for name, cdf in (("Hertz", self.cdf_hertz), ("Stratonovich", self.cdf_stratonovich)):
+            if (exists := ~np.isnan(cdf)).any():
+                until = "" if exists.all() else f" up to t = {self.t[exists][-1]:.4g}"
+                distance = np.abs(cdf - self.cdf)[exists].max()
+                lines.append(f"Largest distance of {name}{until}: {distance:.3g}")
+        if len(self.windows):
+            lines += ["", "Crossings in a window", self._table(["windows", *WINDOW_COLUMNS])]
+        else:
+            lines += ["", "There are too few windows for a Fano factor."]
+        return "\n".join(lines)
+
+    def _headline(self) -> str:
+        barrier, side = self.inputs["barrier"], self.inputs["side"]
+        levels = barrier if isinstance(barrier, tuple) else (barrier,)
+        text = [level if isinstance(level, str) else f"{level:.10g}" for level in levels]
+        if len(text) == 2:
+            return f"{self.count} exits from the band ({text[0]}, {text[1]})"
+        words = {"upper": "up-crossings of", "lower": "down-crossings of", "both": "exits to |x| >"}
+        return f"{self.count} {words[side]} {text[0]}"
+
+    def _gaps(self) -> str:
+        if not len(self.gaps):
+            return "none"
+        ensemble = self.inputs["trajectories"] > 1
+        shown = [
+            f"{start:.10g} to {end:.10g}" + f" in trajectory {row + 1:.0f}" * ensemble
+            for row, start, end in self.gaps[:PRINTED_GAPS]
+        ]
+        return (
+            f"{len(self.gaps)}, lasting {np.diff(self.gaps[:, 1:]).sum():.6g} in all, with "
+            f"{self.inputs['missing']} missing values: t = {', '.join(shown)}"
+            + ", ..."
+            * (len(self.gaps) > PRINTED_GAPS)
+        )
+
+    def _columns(self, names: Any) -> dict[str, Array]:
+        return {name: getattr(self, name) for name in names}
+
+    def _table(self, names: list[str]) -> str:
+        size = len(getattr(self, names[0]))
+        stride = max(1, -(-(size - 1) // (PRINTED_ROWS - 1)))
+        rows = np.append(np.arange(0, size - 1, stride), size - 1)
+        columns = self._columns(names).items()
+        return format_table({name.removesuffix("s"): values[rows] for name, values in columns})
+
+    def _one_table(
+        self, passage: dict[str, Array], windows: dict[str, Array], totals: dict[str, Any]
+    ) -> dict[str, Any]:
+        """Join both tables on t, which is the window size for the Fano factor."""
+        nearest = self.t[np.abs(self.t[:, None] - self.windows).argmin(axis=0)]
+        sizes = np.where(np.isclose(nearest, self.windows, 1e-9, 0), nearest, self.windows)
+        t = np.union1d(self.t, sizes)
+        table = {name: np.full(len(t), np.nan) for name in (*passage, *windows)}
+        for columns, times in ((passage, self.t), (windows, sizes)):
+            for name, values in columns.items():
+                table[name][np.searchsorted(t, times)] = values
+        return table | {"t": t} | {name: [value] * len(t) for name, value in totals.items()}
