@@ -8,6 +8,7 @@ from symfpt.arrays import Array
 from symfpt.converged.clock import Clock
 from symfpt.converged.curve import Curve, fit, widen
 from symfpt.converged.ladder import STUDENT, Ladder, Sampled
+from symfpt.converged.memory import Memory
 from symfpt.problem import Problem
 
 # What 16-bit deviates, single precision and the low rank may cost, as a share of the cdf.
@@ -45,7 +46,7 @@ class _Tail:
         self.cut, self.first, self.last = cut, first, last
         self.start, self.duration = knots[cut], knots[last] - knots[first]
         self.sf = 1 - (cdf := np.clip(cdf, 0.0, 1 - 1e-16))
-        self.cdf = cdf[cut]
+        self.cdf, self.middle = cdf[cut], (knots[first] + knots[last]) / 2
         self.hazard = max(float(np.log1p(-cdf[first]) - np.log1p(-cdf[last])), 0.0) / self.duration
 
     def value(self, t: Array) -> Array:
@@ -59,7 +60,7 @@ class _Tail:
         return sf * (relative[..., [self.cut]] + hazard * ((t - self.start) / self.duration))
 
 
-def appraise(problem: Problem, clock: Clock, ladder: Ladder) -> Appraisal:
+def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladder) -> Appraisal:
     """Fit the curve, and add up its sampling, grid, interpolation and truncation errors."""
     knots, terms, bias = ladder.mesh.knots, ladder.terms(), ladder.grid_error()
     estimate = Sampled(*(np.sum(parts, axis=0) for parts in zip(*terms, strict=True)))
@@ -68,10 +69,10 @@ def appraise(problem: Problem, clock: Clock, ladder: Ladder) -> Appraisal:
     sampling = np.maximum(sampling, 0.05 * sampling.max())
     grid_noise = bias.standard_error()
     # Two extrapolations may agree at one time by chance.
-    grid = np.maximum.accumulate(widen(np.abs(bias.value) + grid_noise))
+    grid = np.maximum.accumulate(widen(np.hypot(bias.value, grid_noise)))
 
     cut = _cut(problem, knots, estimate.value, sampling + grid)
-    tail, earlier = _tails(knots, estimate.value, cut)
+    tail, earlier = _tails(problem, knots, estimate.value, cut)
     exact = problem.law.differentiable
     head = Sampled(*(part[..., : cut + 1] for part in estimate))
     spline, interpolation = fit(clock.count(knots[: cut + 1]), head, exact)
@@ -90,7 +91,7 @@ def appraise(problem: Problem, clock: Clock, ladder: Ladder) -> Appraisal:
         truncation = max(1 - float(estimate.value[-1]), 0.0)
         truncation_noise = float(estimate.standard_error()[-1])
         beyond = np.full(later.size, errors[-1] + truncation)
-        if problem.stationary:
+        if memory:
 
             def spread(scatter: Array) -> Array:
                 return Sampled(later, scatter).standard_error()
@@ -98,13 +99,15 @@ def appraise(problem: Problem, clock: Clock, ladder: Ladder) -> Appraisal:
             moves = tail.response(estimate.scatter, later)
             late_sampling = STUDENT * spread(moves)
             late_noise = spread(tail.response(bias.scatter, later))
-            late_grid = np.abs(tail.response(bias.value, later)) + late_noise
-            # A hazard that settles as slowly as 1/t has its last change still to come.
-            drift = np.abs(tail.value(later) - earlier.value(later))
+            late_grid = np.hypot(tail.response(bias.value, later), late_noise)
+            to_come = memory.drift_to_come(earlier.middle, tail.middle)
+            drift = to_come * np.abs(tail.value(later) - earlier.value(later))
             modelled = late_sampling + np.maximum.accumulate(late_grid) + drift + misfit[-1]
             if modelled.max() < beyond[0]:
                 beyond, truncation = modelled, drift.max()
-                truncation_noise = spread(moves - earlier.response(estimate.scatter, later)).max()
+                truncation_noise = (
+                    to_come * spread(moves - earlier.response(estimate.scatter, later)).max()
+                )
                 late = {"sampling": late_sampling, "grid": late_grid, "grid_noise": late_noise}
                 parts = {name: max(parts[name], late[name].max()) for name in parts}
                 late_terms = [spread(tail.response(term.scatter, later)).max() for term in terms]
@@ -123,11 +126,13 @@ def appraise(problem: Problem, clock: Clock, ladder: Ladder) -> Appraisal:
     )
 
 
-def _tails(knots: Array, cdf: Array, cut: int) -> tuple[_Tail, _Tail]:
-    """Return tails with the hazard of the half before the cut, and of the quarter before that."""
-    half = int(np.clip(np.searchsorted(knots, knots[cut] / 2), 1, cut - 1))
-    quarter = min(int(np.searchsorted(knots, knots[half] / 2)), half - 1)
-    return _Tail(knots, cdf, cut, half, cut), _Tail(knots, cdf, cut, quarter, half)
+def _tails(problem: Problem, knots: Array, cdf: Array, cut: int) -> tuple[_Tail, _Tail]:
+    """Return tails with the hazard just before the cut, and with that of the stretch before."""
+    # A rough law's hazard is a difference of noisy values, and needs the longer stretch.
+    ratio = 1.5 if problem.law.differentiable else 2.0
+    near = int(np.clip(np.searchsorted(knots, knots[cut] / ratio), 1, cut - 1))
+    far = min(int(np.searchsorted(knots, knots[near] / ratio)), near - 1)
+    return _Tail(knots, cdf, cut, near, cut), _Tail(knots, cdf, cut, far, near)
 
 
 def _cut(problem: Problem, knots: Array, cdf: Array, errors: Array) -> int:
@@ -135,7 +140,7 @@ def _cut(problem: Problem, knots: Array, cdf: Array, errors: Array) -> int:
     faint = 1 - cdf < np.minimum(50 * errors, 0.1)
     cut = int(faint.argmax()) - 1
     if problem.stationary and cut >= 2:
-        tail = _tails(knots, cdf, cut)[0]
+        tail = _tails(problem, knots, cdf, cut)[0]
         if (np.abs(tail.value(knots[cut:]) - cdf[cut:]) <= errors[cut:]).all():
             return cut
     return knots.size - 1

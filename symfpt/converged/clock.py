@@ -8,15 +8,19 @@ and is the variable of interpolation; the level of the result does not rest on i
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import exprel, ndtr
+from scipy.special import exprel
 
 from symfpt.arrays import Array
+from symfpt.converged.correlations import increments
 from symfpt.problem import Problem
+from symfpt.rates import GaussianRates
+from symfpt.runtime.double_backend import DoubleBackend
 
 # A wall this many standard deviations away is as good as absent.
 FAR = 1e3
+# The normal density underflows here.
+UNSEEN = 39
 LOG_TINY = -740.0
-OCTAVES_A_STEP = 40
 MOST_OCTAVES = 200
 MOST_TIMES = 2**16
 
@@ -44,44 +48,33 @@ class Clock:
 
 @dataclass(frozen=True)
 class Survey:
-    """The walls on the clock's times, as the mesh needs them.
-
-    Attributes
-    ----------
-    distance
-        From the mean to the nearest wall, in standard deviations.
-    starts_late
-        Whether crossings have begun by the earliest time that the table reaches.
-    """
+    """The walls on the clock's times. `distance` is to the nearest, in standard deviations."""
 
     clock: Clock
     deviation: Array
     heights: Array
     distance: Array
-    kinks: Array
-    starts_late: bool
 
 
 def survey(problem: Problem) -> Survey:
     """Tabulate the problem on times that resolve the walls' distance from the mean."""
-    for octaves in range(OCTAVES_A_STEP, MOST_OCTAVES + 1, OCTAVES_A_STEP):
-        if not (starts_late := _under_way(problem, problem.window * 2.0**-octaves)):
-            break
-    geometric = 2.0 ** (np.arange(-16 * octaves, -16 * 6) / 16)
+    geometric = 2.0 ** (np.arange(-16 * _quiet_octaves(problem), -16 * 6) / 16)
     times = problem.window * np.concatenate([geometric, np.arange(32, 2049) / 2048])
-    times = _resolve(problem, times)
-    before, after = _kinks(problem, times)
-    times = np.unique(np.concatenate([times, before, after]))
+    # The rate jumps at a kink, so it is taken on both sides.
+    sides = np.outer(problem.kinks, [1 - 1e-11, 1 + 1e-11]).clip(max=problem.window)
+    times = _resolve(problem, np.union1d(times, sides))
 
     with np.errstate(divide="ignore"):
-        log_rate = np.log(_rate(problem, times)) - np.log(problem.start_inside)
-    log_rate = np.maximum(np.concatenate([log_rate[:1], log_rate]), LOG_TINY)
+        log_rate = np.maximum(
+            np.log(_rate(problem, times)) - np.log(problem.start_inside), LOG_TINY
+        )
+    log_rate = np.append(log_rate[0] if problem.law.covariance(0.0, 0.0) else LOG_TINY, log_rate)
     deviation, heights = (np.insert(a, 0, a[..., 0], axis=-1) for a in walls_at(problem, times))
     times = np.concatenate([[0.0], times])
     steps = np.diff(times) * _mean_rate(log_rate[:-1], log_rate[1:])
     clock = Clock(times, log_rate, np.concatenate([[0.0], np.cumsum(steps)]))
     distance = standardise(heights, deviation).min(axis=0)
-    return Survey(clock, deviation, heights, distance, after, starts_late)
+    return Survey(clock, deviation, heights, distance)
 
 
 def walls_at(problem: Problem, t: Array) -> tuple[Array, Array]:
@@ -107,11 +100,22 @@ def _distance(problem: Problem, t: Array) -> Array:
     return standardise(heights, deviation).min(axis=0)
 
 
-def _under_way(problem: Problem, time: float) -> bool:
-    """Whether a share of the crossings worth having comes before `time`."""
-    t = np.array([time])
-    escaped = float(ndtr(-_distance(problem, t)[0])) - problem.start_outside
-    return max(escaped, time * float(_rate(problem, t)[0])) > 1e-7
+def _quiet_octaves(problem: Problem) -> int:
+    """Return how often to halve the window to reach a time before which nothing happens."""
+    spread, heights_at_start = walls_at(problem, np.zeros(1))
+    for most in (50, MOST_OCTAVES):
+        t = problem.window * 0.5 ** np.arange(most + 1)
+        deviation, heights = walls_at(problem, t)
+        moved = np.abs(heights - heights_at_start)
+        if spread > 0:
+            change = np.sqrt(increments(problem.law, t, t)) + moved.max(axis=0)
+            busy = change > 1e-5 * spread
+        else:
+            busy = standardise(heights, deviation).min(axis=0) < UNSEEN
+            busy |= ((moved > 0.01 * heights_at_start) & (heights_at_start > 0)).any(axis=0)
+        if not busy[-1]:
+            break
+    return max(int(np.flatnonzero(busy).max(initial=0)) + 1, 14 if spread > 0 else 6)
 
 
 def _resolve(problem: Problem, times: Array) -> Array:
@@ -120,7 +124,7 @@ def _resolve(problem: Problem, times: Array) -> Array:
     for _ in range(50):
         near = np.hypot(max(distance.min(), 0.0), 7.0)
         lower = np.minimum(distance[:-1], distance[1:])
-        split = np.abs(np.diff(np.clip(distance, -9, 39))) > np.where(lower < near, 0.05, 0.4)
+        split = np.abs(np.diff(np.clip(distance, -9, UNSEEN))) > np.where(lower < near, 0.05, 0.4)
         change = np.diff(distance)
         dips = (change[:-1] < 0) & (change[1:] >= 0) & (change[1:] - change[:-1] > 0.02)
         dips &= distance[1:-1] > -9
@@ -136,45 +140,10 @@ def _resolve(problem: Problem, times: Array) -> Array:
     return times
 
 
-def _kinks(problem: Problem, times: Array) -> tuple[Array, Array]:
-    """Return times just before and just after each jump in the slope of the distance."""
-    distance = _distance(problem, times)
-    steps = np.diff(times)
-    bend = np.abs(np.diff(np.diff(distance) / steps))
-    curvature = np.pad(bend / (steps[:-1] + steps[1:]), 2, mode="edge")
-    stands_out = curvature[2:-2] > 8 * np.maximum(curvature[:-4], curvature[4:])
-    stands_out &= (curvature[2:-2] > curvature[1:-3]) & (curvature[2:-2] >= curvature[3:-1])
-    at = np.flatnonzero(stands_out & (bend * steps[1:] > 1e-7) & (np.abs(distance[1:-1]) < 39))
-    start, end = times[at], times[at + 2]
-    if at.size:
-        rows = np.arange(at.size)
-        for _ in range(9):
-            probes = np.linspace(start, end, 9, axis=1)
-            values = _distance(problem, probes.ravel()).reshape(probes.shape)
-            sharpest = np.abs(np.diff(values, 2)).argmax(axis=1)
-            start, end = probes[rows, sharpest], probes[rows, sharpest + 2]
-    return start, end
-
-
 def _rate(problem: Problem, t: Array) -> Array:
     if problem.law.differentiable:
-        return _rice(problem, t)
+        return GaussianRates(problem.law, problem.walls, DoubleBackend(1e-8)).n1(t)  # type: ignore[arg-type]
     return _cluster_rate(problem, t)
-
-
-def _rice(problem: Problem, t: Array) -> Array:
-    deviation, heights = walls_at(problem, t)
-    _, xv, _, vv = problem.law.moments(t, t)
-    deviation = np.where(deviation > 0, deviation, np.inf)
-    total = np.zeros(t.shape)
-    for wall, height in zip(problem.walls, heights, strict=True):
-        b = np.minimum(height / deviation, FAR)
-        mean = b * xv / deviation - wall.slope(t)
-        sd = np.sqrt(np.maximum(vv - (xv / deviation) ** 2, 1e-24 * vv)) + 1e-150
-        h = np.clip(mean / sd, -50, 50)
-        speed = sd * np.exp(-h * h / 2) / np.sqrt(2 * np.pi) + mean * ndtr(h)
-        total += np.exp(-b * b / 2) / np.sqrt(2 * np.pi) * np.maximum(speed, 0) / deviation
-    return total
 
 
 def _cluster_rate(problem: Problem, t: Array) -> Array:
@@ -187,7 +156,7 @@ def _cluster_rate(problem: Problem, t: Array) -> Array:
     octaves, step = np.full(t.shape, -21.0), 10.0
     for _ in range(14):
         lag = t * 2.0**octaves
-        spread = problem.law.increment_variance(t, t - lag)
+        spread = increments(problem.law, t, lag)
         octaves += np.where(sharpness * spread + 2 * lag / t > 1, -step, step)
         step /= 2
     wiggle = 0.8 * np.sqrt(spread) / (scale * lag)

@@ -7,6 +7,7 @@ are all in the clock, and what is left is the slowly changing share of crossings
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg import solve_banded
 
 from symfpt.arrays import Array
@@ -78,7 +79,7 @@ def widen(errors: Array) -> Array:
     return np.maximum(errors, np.maximum(padded[:-2], padded[2:]))
 
 
-def _distinct_knots(counts: Array, estimate: Sampled) -> Array:
+def _distinct_knots(counts: Array, estimate: Sampled) -> NDArray[np.intp]:
     """Return knots far enough apart that the rise between them is more than noise."""
 
     def apart(i: int, j: int) -> bool:

@@ -4,26 +4,12 @@ import numpy as np
 from scipy.linalg.lapack import dpstrf
 
 from symfpt.arrays import Array
+from symfpt.converged.correlations import ROWS_A_CALL
 from symfpt.converged.points import SOBOL_DIMENSIONS
 from symfpt.errors import SymfptError
-from symfpt.problem import Law
 
 # The share of a node's variance that may be left out.
 RANK_TOLERANCE = 1e-11
-ROWS_A_CALL = 128
-
-
-def correlation_matrix(law: Law, nodes: Array, deviation: Array) -> Array:
-    """Return the correlations between nodes, with zeros where there is no variance."""
-    inverse = np.divide(1.0, deviation, out=np.zeros(nodes.size), where=deviation > 0)
-    matrix = np.empty((nodes.size, nodes.size))
-    for start in range(0, nodes.size, ROWS_A_CALL):
-        rows, columns = slice(start, start + ROWS_A_CALL), slice(start + ROWS_A_CALL)
-        block = law.covariance(nodes[rows, None], nodes[columns]) * inverse[rows, None]
-        block *= inverse[columns]
-        matrix[rows, columns] = block
-        matrix[columns, rows] = block.T
-    return matrix
 
 
 def square_root(matrix: Array) -> Array:

@@ -103,6 +103,12 @@ class Rung:
         value = np.mean(passed, axis=0) / started
         return Sampled(value, (passed - value * self.started[:, None]) / started)
 
+    def differences(self, last: Array | float, previous: Array | float | None = None) -> Sampled:
+        """Return a weighted sum of this level less the next, and of that less the one below."""
+        if previous is None:
+            return self.combine(last, -last)
+        return self.combine(last, previous - last, -previous)
+
 
 class Ladder:
     """Rungs of one sampler on successive levels of one mesh."""
@@ -129,30 +135,29 @@ class Ladder:
     def terms(self) -> list[Sampled]:
         """Return independent terms, one a rung, whose sum is the distribution at step 0."""
         base, *middle, top = self.rungs
-        gain = 1 + self._remaining(len(self.rungs) - 1)
-        return [
-            base.combine(1.0),
-            *(r.combine(1.0, -1.0) for r in middle),
-            top.combine(gain, -gain),
-        ]
+        last, previous = self._extrapolation()[0]
+        corrections = [rung.differences(1.0) for rung in middle]
+        return [base.combine(1.0), *corrections, top.differences(1 + last, previous)]
 
     def grid_error(self) -> Sampled:
-        """Return the bias left, judged by how far the last two extrapolations differ."""
+        """Return the bias that the extrapolation may have left."""
+        return self.rungs[-1].differences(*self._extrapolation()[1])
+
+    def _extrapolation(self) -> tuple[Array, Array]:
+        """Return weights of the last two differences between levels, for the bias and its error."""
         level = len(self.rungs) - 1
-        fine, coarse = 1 + self._remaining(level), self._remaining(level - 1)
-        # The next term of the expansion falls as the square of the first; sum what is to come.
-        decay = self._ratio(level) ** 2
-        factor = 1.25 * np.maximum(decay / (1 - decay), 0.6)
-        return self.rungs[-1].combine(factor * fine, -factor * (fine + coarse), factor * coarse)
-
-    def _ratio(self, level: int) -> Array:
-        coarseness = self.mesh.coarseness
-        return np.clip(coarseness[level] / coarseness[level - 1], 0.25, 0.97)
-
-    def _remaining(self, level: int) -> Array:
-        """Return the bias of a level, as a multiple of its difference from the one below."""
-        ratio = self._ratio(level)
-        return ratio / (1 - ratio)
+        coarseness = self.mesh.coarseness[level - 2 : level + 1]
+        before, ratio = np.clip(coarseness[1:] / coarseness[:-1], 0.25, 0.97)
+        # The differences still to come, if the bias goes as the coarseness or as its square.
+        linear, square = ratio / (1 - ratio), ratio**2 / (1 - ratio**2)
+        if ratio[-1] < 0.5:
+            # Smooth paths: Richardson's rule, checked against the same rule one level down.
+            change = np.array([1 + linear, -before / (1 - before)])
+            return np.array([linear, 0 * linear]), 0.75 * change
+        # Rough paths: lowering the walls has all but removed the linear term, and to measure what
+        # is left would multiply the noise. The error allows for the whole bias being linear.
+        average = np.array([np.ones(ratio.size), before**2]) / 2
+        return square * average, 1.35 * (linear - square) * average
 
 
 def setup_work(nodes: int, rank: int) -> float:

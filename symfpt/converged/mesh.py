@@ -11,14 +11,24 @@ from scipy.special import ndtr
 
 from symfpt.arrays import Array
 from symfpt.converged.clock import Survey, standardise, walls_at
+from symfpt.converged.correlations import increments
 from symfpt.problem import Problem
 
-# Halving a step raises a path's highest grid value by about this many standard deviations of a
-# midpoint's offset from its chord. For Brownian motion it is -zeta(1/2) (2 - sqrt 2)/sqrt(2 pi).
-GAIN = 0.34128
-DEPTH = 22
+# Halving a step raises a path's highest grid value by about GAINS standard deviations of a
+# midpoint's offset from its chord, if that offset goes as step**EXPONENTS. The value at 1/2 is
+# -zeta(1/2) (2 - sqrt 2)/sqrt(2 pi), and those below it come from simulated maxima of fBm on 8,192
+# steps. They only speed convergence: the extrapolation removes whatever they get wrong.
+EXPONENTS = (0.0, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.75, 2.0)
+GAINS = (0.15, 0.195, 0.232, 0.28, 0.309, 0.328, 0.34128, 0.345, 0.31)
+# Minus the log of the share of that gain left under a drift: a fit to Spitzer's formula for the
+# maximum of a Gaussian random walk.
+DRIFT_DECAY = (0.03, 0.1, 0.73, 0.0)
+# How many halvings of a cell are looked at.
+SHALLOW, DEEP = 10, 20
 # A cell is fine enough if the path strays this little from its chord, in standard deviations ...
 STRAY = 0.035
+# ... or up to 5 times more on a large mesh, where each cell is dear ...
+FEW_CELLS = 64
 # ... and if it holds at most this share of the first passages.
 SHARE = 1 / 14
 
@@ -62,7 +72,7 @@ def build_mesh(problem: Problem, table: Survey, span: float, most: int, fineness
     """Halve cells until they are fine enough or, worst first, until there are `most`."""
     times = table.clock.times
     importance, passed = _importance(problem, table, span)
-    knots = _first_knots(problem, table, span, passed)
+    knots = _first_knots(problem, times, span, passed)
     most += knots.size
     sharpness = max(1.0, abs(float(table.distance[importance.argmax()])) / 2)
     # Only new cells are measured, since a covariance may be dear.
@@ -78,7 +88,9 @@ def build_mesh(problem: Problem, table: Survey, span: float, most: int, fineness
 
         excess = np.maximum(weight * stray, bend / 2) * sharpness * fineness / STRAY
         crowded = (shares * fineness > SHARE) | (bend * fineness > 8 * STRAY)
-        wanted = (crowded | (excess > 1)) & (np.diff(knots) > 1e-11 * knots[1:])
+        wanted = (crowded | (excess > np.clip(knots.size / FEW_CELLS, 1, 5))) & (
+            np.diff(knots) > 1e-11 * knots[1:]
+        )
         wanted[0] = False
         gain = np.where(wanted, (shares + 1e-3 * weight / weight.size) * (stray + bend), 0.0)
         # Leave the lesser cells for later rounds, so that the budget goes where it gains most.
@@ -96,11 +108,12 @@ def build_mesh(problem: Problem, table: Survey, span: float, most: int, fineness
     return _with_shifts(problem, knots, shares)
 
 
-def memory_time(problem: Problem) -> float:
-    """Return the lag at which a stationary law's correlation first halves, or the window."""
-    lags = problem.window * 2.0 ** (np.arange(-400, 1) / 4)
-    lost = problem.law.increment_variance(lags, 0.0) >= problem.law.covariance(0.0, 0.0)
-    return float(lags[lost.argmax()]) if lost.any() else problem.window
+def roughness(problem: Problem, table: Survey) -> float:
+    """Return the exponent H of the increments where passages are most frequent."""
+    clock = table.clock
+    t = np.interp(min(clock.counts[-1], 1.0) / 2, clock.counts, clock.times)
+    fine, coarse = problem.law.increment_variance(t, t * (1 - np.array([1e-5, 2e-5])))
+    return float(np.log2(coarse / fine) / 2) if fine > 0 else 1.0
 
 
 def _importance(problem: Problem, table: Survey, span: float) -> tuple[Array, Array]:
@@ -115,14 +128,13 @@ def _importance(problem: Problem, table: Survey, span: float) -> tuple[Array, Ar
     return (nearness * alive) ** 0.4, passed / passed[-1] if passed[-1] > 0 else times / span
 
 
-def _first_knots(problem: Problem, table: Survey, span: float, passed: Array) -> Array:
+def _first_knots(problem: Problem, times: Array, span: float, passed: Array) -> Array:
     """Return octaves of the span back to where passages begin, and the kinks."""
-    times = table.clock.times
     random_start = problem.law.covariance(0.0, 0.0) > 0
-    quiet = times[max(np.searchsorted(passed, 3e-3 if random_start else 1e-5) - 1, 1)]
+    quiet = times[max(int(np.searchsorted(passed, 3e-3 if random_start else 1e-5)) - 1, 1)]
     octaves = max(int(np.ceil(np.log2(span / quiet))), 1)
     knots = np.append(0.0, span * 2.0 ** np.arange(-octaves, 1))
-    kinks = table.kinks[(table.kinks > knots[1]) & (table.kinks < span)]
+    kinks = np.array([time for time in problem.kinks if knots[1] < time < span])
     apart = np.abs(kinks[:, None] - knots).min(axis=1) > 1e-6 * kinks
     return np.union1d(knots, kinks[apart][:256])
 
@@ -139,46 +151,49 @@ def _bend(problem: Problem, table: Survey, knots: Array) -> Array:
 def _stray(problem: Problem, start: Array, end: Array) -> Array:
     """Return the height that a single step misses, in standard deviations."""
     # Several scales are summed, since a cell of whole periods looks straight at its midpoint.
-    gains, _ = _gains(problem, start, end, 6)
-    return _in_deviations(problem, gains.sum(axis=0), start, end)
+    gains, _, deviation = _gains(problem, start, end, 6)
+    return gains.sum(axis=0) / deviation
 
 
-def _in_deviations(problem: Problem, heights: Array, start: Array, end: Array) -> Array:
-    deviation = np.maximum(*(walls_at(problem, t)[0] for t in ((start + end) / 2, end)))
-    return np.divide(heights, deviation, out=np.zeros(heights.shape), where=deviation > 0)
+def _gains(problem: Problem, start: Array, end: Array, depth: int) -> tuple[Array, Array, Array]:
+    """Return the gain from halving a step and the spread over it, by level and cell.
 
-
-def _gains(problem: Problem, start: Array, end: Array, depth: int) -> tuple[Array, Array]:
-    """Return, by level and cell, the gain from halving a step and the spread over that step."""
+    The third array is the standard deviation of x in each cell.
+    """
     middle = (start + end) / 2
-    half = (end - start) / 2 * 0.5 ** np.arange(depth)[:, None]
-    before, after = np.maximum(middle - half, 0.0), middle + half
-    variance = problem.law.increment_variance
-    whole = variance(after, before)
-    offset = (variance(middle, before) + variance(after, middle)) / 2 - whole / 4
-    # Below this, the offset of a smooth path is rounding.
-    offset = np.where(offset > 1e-11 * whole, offset, 0.0)
-    return GAIN * np.sqrt(offset), np.sqrt(np.maximum(whole, 0.0))
+    half = (end - start) / 2 * 0.5 ** np.arange(depth + 1)[:, None]
+    ends = np.array([middle + 0 * half, middle + half, middle + half])
+    first, second, whole = increments(problem.law, ends, np.array([half, half, 2 * half]))
+    variance = problem.law.covariance([middle, end], [middle, end]).max(axis=0) + 1e-300
+    offset = (first + second) / 2 - whole / 4
+    # Below this, the offset is rounding.
+    offset = np.sqrt(np.where(offset > 1e-12 * variance, offset, 0.0))
+    exponent = -np.diff(np.log2(offset + 1e-300), axis=0)
+    gains = np.interp(exponent, EXPONENTS, GAINS) * offset[:-1]
+    return gains, np.sqrt(whole[:-1]), np.sqrt(variance)
 
 
 def _with_shifts(problem: Problem, knots: Array, shares: Array) -> Mesh:
     start, end = knots[:-1], knots[1:]
-    gains, spreads = _gains(problem, start, end, DEPTH)
-    if not problem.law.differentiable:
-        # The finest scales go on as a geometric series.
-        ratio = np.divide(gains[-1], gains[-2], out=np.zeros(start.size), where=gains[-2] > 0)
-        gains[-1] /= 1 - np.minimum(ratio, 0.99)
+    # A differentiable law that is smooth at the scale of the finest grid stays so below it.
+    gains, spreads, scale = _gains(problem, start, end, SHALLOW)
+    if not problem.law.differentiable or (gains[-1] > 0.42 * gains[-2]).any():
+        gains, spreads, _ = _gains(problem, start, end, DEEP)
+    # The scales below these go on as a geometric series.
+    ratio = np.divide(gains[-1], gains[-2], out=np.zeros(start.size), where=gains[-2] > 0)
+    gains[-1] /= 1 - np.minimum(ratio, 0.5 if problem.law.differentiable else 0.99)
+    steps = 0.5 ** np.arange(len(gains))[:, None]
 
     # A wall that closes in faster than the path wiggles leaves it less to gain.
     deviation, heights = walls_at(problem, np.append(knots[1] / 2, end))
     nearest = standardise(heights, deviation)[:, 1:].argmin(axis=0)
     closing = np.maximum(-np.diff(heights)[nearest, np.arange(start.size)], 0.0)
-    drift = standardise(closing * 0.5 ** np.arange(DEPTH)[:, None], spreads)
-    shifts = _from_finest(gains * np.exp(-np.pi / 4 * drift**2))
+    drift = standardise(closing * steps, spreads)
+    shifts = _from_finest(gains * np.exp(-np.polyval(DRIFT_DECAY, drift)))
 
-    missed = _in_deviations(problem, _from_finest(gains), start, end)
+    missed = _from_finest(gains) / scale
     # A trace of smooth decay stands in where paths are straight.
-    missed += 1e-9 * 0.25 ** np.arange(DEPTH)[:, None]
+    missed += 1e-9 * steps**2
     coarseness = np.cumsum(missed * (shares + 1e-12), axis=1)
     return Mesh(knots, shifts, np.insert(coarseness, 0, coarseness[:, 0], axis=1))
 

@@ -6,16 +6,19 @@ continuous in the sample, so Sobol points pay, and nested grids differ very litt
 """
 
 import functools
+import itertools
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri_exp
+from scipy.special import ndtr
 
 from symfpt.arrays import Array
 from symfpt.converged.clock import FAR, Clock, standardise, walls_at
-from symfpt.converged.factor import correlation_matrix, split, square_root
+from symfpt.converged.correlations import correlation_matrix
+from symfpt.converged.factor import split, square_root
 from symfpt.converged.mesh import Mesh
 from symfpt.converged.points import Singles, Words, normal_table, uniforms
+from symfpt.converged.steps import Steps, single
 from symfpt.problem import Problem
 
 # Limits on z are held as positions in a table of the normal tail.
@@ -51,7 +54,7 @@ def _running_minimum(limits: Singles, stride: int) -> Singles:
     if limits.shape[1] < 256:
         return np.minimum.accumulate(limits, axis=0)
     # On long rows a loop is several times faster than accumulate.
-    for previous, row in zip(limits, limits[1:], strict=False):
+    for previous, row in itertools.pairwise(limits):
         np.minimum(previous, row, out=row)
     return limits
 
@@ -93,10 +96,13 @@ class Sampler(ABC):
         self.upright = line >= 0
         self.reach = np.maximum(np.abs(line), LEAST_LINE)
         scale = np.where(self.upright, TICKS, -TICKS) / self.reach
-        self.loadings = np.empty(remainder.shape, dtype=np.float32)
-        np.multiply(remainder, scale[:, None], out=self.loadings)
-        # Subnormal numbers would slow the product a hundredfold.
-        self.loadings[np.abs(self.loadings) < 1e-12] = 0.0
+        self.loadings = single(remainder * scale[:, None])
+
+    def _paths(self, deviates: Singles, rng: np.random.Generator) -> Singles:
+        """Return the remainders, in ticks of z, dithered so that the table's steps cause no bias."""
+        paths = self.loadings @ deviates
+        paths += rng.random(paths.shape[1], dtype=np.float32) - 0.5
+        return paths
 
     def _sides(self, above: Array, below: Array) -> Array:
         """Order distances to the walls by whether z, or -z, moves the path towards them."""
@@ -121,15 +127,14 @@ class _Forward(Sampler):
 
     def __init__(self, problem: Problem, clock: Clock, mesh: Mesh, level: int) -> None:
         super().__init__(problem, mesh, level)
-        self.deviation, self.heights = walls_at(problem, np.append(clock.times[1], self.nodes[1:]))
-        self.deviation = np.append(walls_at(problem, self.nodes[:1] + 0.0)[0], self.deviation[1:])
+        self.deviation, self.heights = walls_at(problem, self.nodes)
         counts = clock.count(self.nodes)
-        self.crossings = np.diff(counts, prepend=0.0).clip(min=0.0)
+        crossings = np.diff(counts, prepend=0.0).clip(min=0.0)
 
         root = square_root(correlation_matrix(problem.law, self.nodes, self.deviation))
         # A start that is seldom inside is integrated exactly, which keeps the digits of sf.
         nearest = problem.start_inside < 0.05
-        self.line, self.remainder = split(root, self.crossings / (1 + counts), nearest=nearest)
+        self.line, self.remainder = split(root, crossings / (1 + counts), nearest=nearest)
         self._set_line(self.line, self.remainder)
         self.offsets = [
             self._offsets(self._distances(each), 2 ** (level - each)) for each in self.levels
@@ -161,7 +166,7 @@ class Plain(_Forward):
         self.cost = self._work(len(self.offsets[0]), mesh.cells * len(self.levels))
 
     def sums(self, words: Words, replicates: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        paths = self.loadings @ normal_table().take(words)
+        paths = self._paths(normal_table().take(words), rng)
         inside = np.empty((replicates, len(self.levels), self.mesh.knots.size))
         for index in range(len(self.levels)):
             within = _within(self._at_knots(index, paths))
@@ -170,60 +175,50 @@ class Plain(_Forward):
 
 
 class Anchored(_Forward):
-    """Paths that are outside at a random node, for passages that are rare.
+    """Paths that cross a wall in a randomly chosen step, for passages that are rare.
 
-    Once z is integrated out, the likelihood ratio is a sum over all nodes of the probability of
-    being outside there. It bounds every estimate, however rare the event.
+    Once z is integrated out, the likelihood ratio is the mean number of crossings along the line.
+    No estimate exceeds it, and a path with one excursion gives the same however rare it is.
     """
 
     name = "anchored"
 
     def __init__(self, problem: Problem, clock: Clock, mesh: Mesh, level: int) -> None:
         super().__init__(problem, clock, mesh, level)
-        # The coarsest level's walls are lowest, so these anchors cover all levels.
-        self.anchors = self._distances(self.levels[0])
-        self.anchor_offsets = self._offsets(self.anchors)
-        tails = ndtr(-self.anchors)
-        outside = tails.sum(axis=0)
-        shares = self.crossings / max(self.crossings.max(), 1e-300)
-        usable = outside > 1e-305
-        # No node may be left out, or the ratio would not bound passages that only it sees.
-        shares = np.where(usable, shares + 1e-3 * outside / outside.max(), 0.0)
-        self.bias = np.divide(shares / shares.sum(), outside, out=0 * shares, where=usable)
-        self.cumulative = np.cumsum(self.bias * tails)
-        self.log_tails = log_ndtr(-self.anchors).ravel()
-        oriented = np.where(self.upright, 1, -1)[:, None] * self.remainder
-        self.regressors = np.where(np.abs(oriented) < 1e-15, 0, oriented).astype(np.float32)
+        # The coarsest level's walls are lowest, so a passage on any level crosses them.
+        walls = self._distances(self.levels[0])
+        self.lowest = self._offsets(walls)
+        rows = np.column_stack([self.line, self.remainder])
         del self.remainder
-        rank = self.loadings.shape[1]
-        self.dimensions = rank + 3
-        look_ups = mesh.cells * len(self.levels) + self.nodes.size
-        self.cost = self._work(len(self.anchor_offsets), look_ups) + 150 + 3 * rank
+        rows *= np.where(self.upright, 1.0, -1.0)[:, None]
+        self.steps = Steps(rows, walls[: len(self.lowest)])
+        self.dimensions = self.loadings.shape[1] + 4
+        look_ups = mesh.cells * len(self.levels) + 1.5 * self.nodes.size
+        self.cost = self._work(len(self.lowest), look_ups) + 250 + 4 * self.dimensions
 
     def sums(self, words: Words, replicates: int, rng: np.random.Generator) -> tuple[Array, Array]:
-        choice, overshoot = uniforms(words[:2], rng)
-        anchor = np.searchsorted(self.cumulative, choice * self.cumulative[-1])
-        side, node = np.divmod(anchor, self.nodes.size)
-        value = ndtri_exp(np.log(overshoot) + self.log_tails[anchor]) * (2 * side - 1)
-        normals = normal_table().take(words[2:])
-        along, normals = normals[0], normals[1:]
-        regressors = np.ascontiguousarray(self.regressors[node].T)
-        value -= self.reach[node] * along + np.einsum("ij,ij->j", regressors, normals)
-        regressors *= value.astype(np.float32)
-        normals += regressors
-        paths = self.loadings @ normals
+        normals = normal_table().take(words[3:])
+        node, weights = self.steps.impose(normals, uniforms(words[:3], rng))
+        paths = self._paths(normals[1:], rng)
 
-        ratio = sum(self.bias @ _beyond(side) for side in self._limits(self.anchor_offsets, paths))
-        weights = np.divide(1.0, ratio, out=np.zeros(node.size), where=ratio > 1e-300)
-        weights = weights.reshape(replicates, -1)
+        crossings = np.zeros(node.size)
+        for limits in self._limits(self.lowest, paths):
+            rises = np.diff(_beyond(limits), axis=0)
+            crossings += np.maximum(rises, 0.0, out=rises).sum(axis=0)
+        # A crossing too slight for the table to show is the path's only one.
+        slight = np.flatnonzero(crossings < 1e-300)
+        crossings[slight] = 1.0
+        weights = (weights / crossings).reshape(replicates, -1)
+
         passed = np.empty((replicates, len(self.levels), self.mesh.knots.size))
         for index in range(len(self.levels)):
-            limits = self._at_knots(index, paths)
-            outside = _beyond(limits[0])
-            if len(limits) == 2:
-                outside += _beyond(limits[1])
+            limits_at_knots = self._at_knots(index, paths)
+            outside = _beyond(limits_at_knots[0])
+            if len(limits_at_knots) == 2:
+                outside += _beyond(limits_at_knots[1])
                 np.minimum(outside, 1.0, out=outside)
             outside -= outside[0].copy()
+            outside[:, slight] = np.arange(len(outside))[:, None] << self.level >= node[slight]
             passed[:, index] = np.einsum("krp,rp->rk", outside.reshape(-1, *weights.shape), weights)
         return passed, np.full(replicates, weights.shape[1] * self.start_inside)
 
@@ -284,7 +279,7 @@ class Backward(Sampler):
         deviates = normal_table().take(words)
         # The speed at a crossing is size-biased: it has Rayleigh's law.
         deviates[0] = np.sqrt(-2 * np.log(uniforms(words[0], rng)))
-        paths = self.loadings @ deviates
+        paths = self._paths(deviates, rng)
         passed = np.zeros((replicates, len(self.levels), self.mesh.knots.size))
         for index, level in enumerate(self.levels):
             steps = np.diff(self.nodes[:: 2 ** (self.level - level)])[:, None]

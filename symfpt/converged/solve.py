@@ -2,14 +2,16 @@
 
 import numbers
 from concurrent.futures import Executor
+from typing import Any
 
 import numpy as np
 
 from symfpt.converged.appraisal import ROUNDING, Appraisal, appraise
-from symfpt.converged.clock import Survey, survey
+from symfpt.converged.clock import LOG_TINY, Clock, Survey, survey
 from symfpt.converged.curve import Curve, Spline
 from symfpt.converged.ladder import REPLICATES, Budget, Ladder, SamplerKind, setup_work
-from symfpt.converged.mesh import build_mesh, memory_time
+from symfpt.converged.memory import Memory
+from symfpt.converged.mesh import build_mesh, roughness
 from symfpt.converged.samplers import Anchored, Backward, Plain
 from symfpt.errors import SymfptError
 from symfpt.parallel import single_blas_thread
@@ -18,9 +20,14 @@ from symfpt.progress import progress_bar
 from symfpt.solution import Solution
 
 SMOOTH_RTOL = 1e-3
-ROUGH_RTOL = 3e-3
+ROUGH_RTOL = 1e-2
+# Paths whose increments go as a power of the lag below this converge very slowly.
+JAGGED_EXPONENT = 0.24
+JAGGED_RTOL = 1e-1
+# The absolute error that a rough law goes on to by default, while the work is small.
+ROUGH_AIM = 2.8e-3
 # In units of about a nanosecond of one core.
-WORK_LIMIT = 2.5e10
+WORK_LIMIT = 2e10
 MOST_NODES = 4400
 # Probabilities below this are reported as 0, with this error.
 UNDERFLOW = 1e-280
@@ -34,23 +41,30 @@ def converge(
     Parameters
     ----------
     rtol
-        By default 1e-3 for a differentiable law and 3e-3 for a rough one.
+        By default 1e-3 for a differentiable law and 1e-2 for a rough one (0.1 if very rough).
     seed
         It fixes the result, whatever the threads or the executor.
     """
-    rtol = _checked(rtol, problem)
-    settings = {"rtol": rtol, "seed": seed}
+    by_default = rtol is None
+    rtol = SMOOTH_RTOL if rtol is None else _checked(rtol)
+    settings: dict[str, Any] = {"rtol": rtol, "seed": seed}
     if problem.window == 0 or problem.start_inside < UNDERFLOW:
         return _without_passages(problem, settings)
     with single_blas_thread(), np.errstate(under="ignore"):
         table = survey(problem)
-        if table.clock.counts[-1] * problem.start_inside < UNDERFLOW and not table.starts_late:
+        if table.clock.counts[-1] * problem.start_inside < UNDERFLOW and table.distance.min() > 0:
             return _without_passages(problem, settings)
+        # Even if nearly all paths start outside, the others should get a curve worth reading.
+        aim = 4 * rtol
+        if by_default and not problem.law.differentiable:
+            jagged = roughness(problem, table) < JAGGED_EXPONENT
+            rtol, aim = JAGGED_RTOL if jagged else ROUGH_RTOL, ROUGH_AIM
         with progress_bar(None, "Converging") as bar:
-            run = _Run(problem, table, rtol, seed, Budget(WORK_LIMIT, executor, bar))
+            run = _Run(problem, table, rtol, aim, seed, Budget(WORK_LIMIT, executor, bar))
             best, ladder = run.finish()
 
     settings |= {
+        "rtol": rtol,
         "sampler": ladder.name,
         "paths": run.budget.paths,
         "steps": ladder.rungs[-1].sampler.nodes.size - 1,
@@ -68,32 +82,35 @@ class _Run:
     """The state of the refinement: the span simulated, the mesh on it and its ladder."""
 
     def __init__(
-        self, problem: Problem, table: Survey, rtol: float, seed: int, budget: Budget
+        self, problem: Problem, table: Survey, rtol: float, aim: float, seed: int, budget: Budget
     ) -> None:
         self.problem, self.table, self.rtol, self.seed = problem, table, rtol, seed
-        self.budget = budget
+        self.aim, self.budget = aim, budget
         self.ladders = 0
         self.fineness = 1.0
         # Few paths outlast 16 crossings, and a hazard settles within some memory times.
         span = self._time_of(16.0)
-        if problem.stationary:
-            span = min(span, 16 * memory_time(problem))
+        self.memory = Memory(problem, table.distance[0]) if problem.stationary else None
+        if self.memory:
+            span = min(span, 16 * self.memory.time)
         self.span = self.first_span = self._rounded(span)
 
     def finish(self) -> tuple[Appraisal, Ladder]:
         """Refine while that helps, and return the best result."""
-        results = []
+        results: list[tuple[Appraisal, Ladder]] = []
         while True:
             ladder = self._start()
             while True:
-                state = appraise(self.problem, self.table.clock, ladder)
+                state = appraise(self.problem, self.table.clock, self.memory, ladder)
                 target = self._target(state)
                 if state.error <= target:
                     return state, ladder
                 if restart := self._remesh(state, target, ladder):
                     break
                 if not self._refine(state, target, ladder):
-                    break
+                    if target != self.aim:
+                        break
+                    self.aim = np.inf
             results = [min([*results, (state, ladder)], key=lambda result: result[0].error)]
             if not restart:
                 return results[0]
@@ -101,15 +118,15 @@ class _Run:
     def _target(self, state: Appraisal) -> float:
         """Return the error allowed among the paths that start inside."""
         last = state.curve(np.array([self.problem.window])).cdf[0]
-        # Even if nearly all paths start outside, the others get a curve worth reading.
-        return self.rtol * min(last / self.problem.start_inside, 4.0)
+        needed = self.rtol * last / self.problem.start_inside
+        return min(needed, self.aim) if self.budget.spent < self.budget.limit / 5 else needed
 
     def _start(self) -> Ladder:
         """Mesh the span, and begin a ladder with the sampler that suits the problem."""
         problem = self.problem
         most = 512 if problem.law.differentiable else 56
         if problem.stationary:
-            most *= self.span / self.first_span
+            most = round(most * self.span / self.first_span)
         most = min(int(most * self.fineness), 1024)
         mesh = build_mesh(problem, self.table, self.span, most, self.fineness)
 
@@ -138,7 +155,7 @@ class _Run:
         worth = max(0.45 * target, state.grid / 2 if not self._can_climb(ladder) else 0.0)
         if state.truncation > max(worth, 3 * state.truncation_noise):
             if self.problem.stationary:
-                self.span = self._rounded(2 * self.span)
+                self.span = self._rounded(1.7 * self.span)
             else:
                 crossings = self.table.clock.count(np.array([self.span]))[0]
                 self.span = self._rounded(self._time_of(3 * crossings))
@@ -150,7 +167,7 @@ class _Run:
 
     def _refine(self, state: Appraisal, target: float, ladder: Ladder) -> bool:
         """Add a level or samples, and say whether there was anything worth adding."""
-        biased = state.grid > max(0.4 * target, 3.5 * state.grid_noise)
+        biased = state.grid > max(0.3 * target + 2 * state.grid_noise, 3.7 * state.grid_noise)
         if biased and self._can_climb(ladder):
             ladder.climb()
             return True
@@ -180,12 +197,12 @@ class _Run:
 
     def _time_of(self, crossings: float) -> float:
         clock = self.table.clock
-        return float(
-            clock.times[min(np.searchsorted(clock.counts, crossings), clock.times.size - 1)]
-        )
+        return float(clock.times[np.searchsorted(clock.counts[:-1], crossings)])
 
     def _rounded(self, span: float) -> float:
         """Take the whole window if the span is most of it."""
+        if self.memory:
+            span = self.memory.past_revivals(span)
         return span if 1.5 * span < self.problem.window else self.problem.window
 
 
@@ -195,9 +212,7 @@ def _price(ladder: Ladder) -> float:
     return float(base.combine(1.0).standard_error().max() * np.sqrt(base.sampler.cost))
 
 
-def _checked(rtol: float | None, problem: Problem) -> float:
-    if rtol is None:
-        return SMOOTH_RTOL if problem.law.differentiable else ROUGH_RTOL
+def _checked(rtol: float) -> float:
     least = 2 * ROUNDING
     if isinstance(rtol, bool) or not (isinstance(rtol, numbers.Real) and least <= rtol < 1):
         raise SymfptError(
@@ -222,10 +237,8 @@ def _shortfall(state: Appraisal, reached: float, rtol: float) -> str:
     )
 
 
-def _without_passages(problem: Problem, settings: dict[str, float]) -> Solution:
+def _without_passages(problem: Problem, settings: dict[str, Any]) -> Solution:
     """Return the atom at t = 0 alone."""
-    from symfpt.converged.clock import LOG_TINY, Clock
-
     times, zeros = np.array([0.0, problem.window]), np.zeros(2)
     clock = Clock(times, zeros + LOG_TINY, zeros)
     spline = Spline(np.array([0.0, 1.0]), zeros, zeros)
