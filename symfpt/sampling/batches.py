@@ -14,7 +14,7 @@ from symfpt.errors import SymfptError
 from symfpt.parallel import PerProcess, ordered_map
 from symfpt.problem import Problem
 from symfpt.progress import progress_bar
-from symfpt.sampling.blocks import Block, Values
+from symfpt.sampling.blocks import Block, Values, paths_at_once
 from symfpt.sampling.correlation import Correlation
 from symfpt.sampling.factor import factorise
 from symfpt.sampling.grid import UNREACHABLE, wall_distance
@@ -22,8 +22,6 @@ from symfpt.sampling.paths import batch_generator
 
 BATCH = 8192
 MAX_PATHS = 10**12
-# The most values of one block that a thread holds.
-WORKSPACE = 2**22
 # A long run puts several batches in a task, so that a scheduler's overhead stays small.
 USUAL_TASKS = 256
 MOST_BATCHES_IN_A_TASK = 32
@@ -74,7 +72,9 @@ def lay_course(problem: Problem, times: Array) -> Course:
     return Course(blocks, walls)
 
 
-def _single(matrix: Values) -> NDArray[np.float32]:
+def _single(matrix: Values) -> Values:
+    if not isinstance(matrix, np.ndarray):
+        return matrix
     single = matrix.astype(np.float32, order="C")
     single[np.abs(single) < 1e-15] = 0.0  # their products would be subnormal, and slow
     return single
@@ -101,7 +101,7 @@ def add_up(
 
 def _run_batches(tally: Tally, shared: PerProcess[Course], seed: int, firsts: range) -> Array:
     course = shared.get()
-    width = max(WORKSPACE // max(max(block.readout.shape) for block in course.blocks), 256)
+    width = paths_at_once(course.blocks)
 
     def run(first: int) -> Array:
         rng, size = batch_generator(seed, first // BATCH), min(BATCH, firsts.stop - first)

@@ -1,7 +1,7 @@
 """The form in which a Cholesky factor is stored, and the covariance that it implies."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,11 +11,11 @@ from symfpt.sampling.correlation import Indices
 
 Values = NDArray[np.floating]
 
-# A point is settled once this share of its variance is left.
-PIVOT_TOLERANCE = 1e-12
 # The largest error of a correlation that a factor may show.
 MAX_ERROR = 1e-5
 MAX_ENTRIES = 80_000_000
+# The most values of one block that a thread holds.
+WORKSPACE = 2**22
 
 
 class Block(NamedTuple):
@@ -23,16 +23,22 @@ class Block(NamedTuple):
 
     The state is all that the past says about the future. The next one is `transition` times the
     first `transition.shape[1]` of the same inputs. The other normals shape this block alone.
+    The readout is a matrix; a block without a state may have a `LinearOperator` instead.
     """
 
     start: int
-    readout: Values
+    readout: Any
     transition: Values
 
     @property
     def points(self) -> slice:
         """The block's place in the grid."""
-        return slice(self.start, self.start + len(self.readout))
+        return slice(self.start, self.start + self.readout.shape[0])
+
+
+def paths_at_once(blocks: list[Block]) -> int:
+    """Return how many paths fit in the workspace."""
+    return WORKSPACE // max(max(block.readout.shape) for block in blocks)
 
 
 def draw_blocks(

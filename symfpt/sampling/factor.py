@@ -1,25 +1,49 @@
 """The Cholesky factor of a correlation matrix, by the quickest route that proves accurate."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from symfpt.errors import SymfptError
-from symfpt.sampling.blocks import MAX_ENTRIES, MAX_ERROR, PIVOT_TOLERANCE, Block, implied_rows
+from symfpt.progress import progress_bar
+from symfpt.sampling.blocks import MAX_ENTRIES, MAX_ERROR, Block, implied_rows
 from symfpt.sampling.correlation import Correlation, not_semidefinite
-from symfpt.sampling.recursion import recursive_factor
+from symfpt.sampling.recursion import CHAPTER, recursive_factor
 
-THIN_FROM = 3000
-PROBES = 12
+# The share of a point's variance that is too small to draw.
+TOLERANCE = 1e-12
+LOOSE_TOLERANCE = 1e-10
+# One row in this many is checked, within the bounds that follow.
+ROWS_PER_PROBE = 48
+FEWEST_PROBES, MOST_PROBES = 8, 64
 
 
 def factorise(matrix: Correlation) -> list[Block]:
     """Factor `matrix` without jitter, or refuse it."""
-    for thin in (True, False) if len(matrix) > THIN_FROM else (False,):
-        blocks = recursive_factor(matrix, thin=thin)
+    for blocks in _attempts(matrix):
         if blocks and probed_error(matrix, blocks) <= MAX_ERROR:
             return blocks
+        del blocks
     # The recursion fails on an indefinite matrix, but also on a band-limited process, whose
     # past fixes all of its future. Complete pivoting tells the two apart.
     return plain_factor(matrix)
+
+
+def _attempts(matrix: Correlation) -> Iterator[list[Block] | None]:
+    def recursion(margin: int, tolerance: float) -> list[Block] | None:
+        with progress_bar(len(matrix), "Cholesky factor", "points") as bar:
+            return recursive_factor(matrix, margin, tolerance, bar.update)
+
+    if len(matrix) <= 3 * CHAPTER:
+        yield recursion(len(matrix), TOLERANCE)
+        return
+    yield recursion(CHAPTER // 8, TOLERANCE)
+    # A covariance with a kink at a long lag needs a wide margin and a large state.
+    yield recursion(CHAPTER, LOOSE_TOLERANCE)
+    from symfpt.sampling.embedding import embedded_factor
+
+    yield embedded_factor(matrix)
+    yield recursion(len(matrix), LOOSE_TOLERANCE)
 
 
 def plain_factor(matrix: Correlation) -> list[Block]:
@@ -28,7 +52,7 @@ def plain_factor(matrix: Correlation) -> list[Block]:
     columns = np.empty((min(size, MAX_ENTRIES // size), size))
     left = (matrix.sd > 0).astype(float)
     rank = 0
-    while left[pivot := int(left.argmax())] > PIVOT_TOLERANCE:
+    while left[pivot := int(left.argmax())] > TOLERANCE:
         if rank == len(columns):
             raise SymfptError(
                 f"The covariance on {size - 1:,} steps has no stable factor within the memory "
@@ -52,6 +76,10 @@ def plain_factor(matrix: Correlation) -> list[Block]:
 
 
 def probed_error(matrix: Correlation, blocks: list[Block]) -> float:
-    """Return the factor's largest error in a few whole rows of the matrix."""
-    probes = np.unique(np.linspace(0, len(matrix) - 1, PROBES).astype(int))
+    """Return the factor's largest error in a sample of whole rows of the matrix."""
+    size = len(matrix)
+    count = min(max(size // ROWS_PER_PROBE, FEWEST_PROBES), MOST_PROBES)
+    # Multiples of the golden ratio spread evenly, yet never keep step with the blocks.
+    scattered = np.arange(count) * (5**0.5 - 1) / 2 % 1 * size
+    probes = np.unique(np.append(scattered, np.geomspace(1, size, 8).round() - 1).astype(int))
     return float(np.abs(implied_rows(blocks, probes) - matrix.rows(probes, exact=True)).max())

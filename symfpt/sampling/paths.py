@@ -7,7 +7,7 @@ from symfpt.arrays import Array, as_count, as_times
 from symfpt.errors import SymfptError
 from symfpt.parallel import ordered_map, single_blas_thread
 from symfpt.problem import Law
-from symfpt.sampling.blocks import draw_blocks
+from symfpt.sampling.blocks import draw_blocks, paths_at_once
 from symfpt.sampling.correlation import Correlation
 from symfpt.sampling.factor import factorise
 
@@ -51,8 +51,10 @@ def sample_zero_mean(law: Law, t: ArrayLike, size: int, seed: int) -> Array:
     sorted_place = place[by_time]
     in_order = np.array_equal(times, wanted)
 
+    width = min(BATCH, paths_at_once(blocks))
+
     def fill(batch: int) -> None:
-        rows = paths[batch * BATCH : (batch + 1) * BATCH]
+        rows = paths[batch * width : (batch + 1) * width]
         for points, values in draw_blocks(blocks, len(rows), batch_generator(seed, batch)):
             values *= matrix.sd[points, None]
             if in_order:
@@ -61,6 +63,6 @@ def sample_zero_mean(law: Law, t: ArrayLike, size: int, seed: int) -> Array:
                 share = slice(*np.searchsorted(sorted_place, [points.start, points.stop]))
                 rows[:, by_time[share]] = values[sorted_place[share] - points.start].T
 
-    for _ in ordered_map(fill, range(-(-size // BATCH))):
+    for _ in ordered_map(fill, range(-(-size // width))):
         pass
     return paths

@@ -5,28 +5,35 @@ column for each point still to come. What is cut from it returns to the Schur co
 so stays positive semidefinite. Nothing is ever added to the diagonal.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import lstsq
 from scipy.linalg.blas import dtrsm
 
 from symfpt.arrays import Array
-from symfpt.sampling.blocks import MAX_ENTRIES, MAX_ERROR, PIVOT_TOLERANCE, Block
+from symfpt.sampling.blocks import MAX_ENTRIES, MAX_ERROR, Block
 from symfpt.sampling.correlation import Correlation, Indices
 
 BLOCK = 64
 CHAPTER = 16 * BLOCK
-# A direction of the state is cut if it explains less of the future's variance than this.
-STATE_TOLERANCE = 1e-13
+# With a larger state, the other factors are quicker.
+MAX_STATE = 6 * BLOCK
 # A smooth path cannot be extrapolated stably, so a later point is drawn first whenever its
 # regression on a pivot is steeper than this.
 MAX_MULTIPLIER = 32.0
 
 
-def recursive_factor(matrix: Correlation, *, thin: bool) -> list[Block] | None:
+def recursive_factor(
+    matrix: Correlation, margin: int, tolerance: float, advance: Callable[[int], object]
+) -> list[Block] | None:
     """Return the factor in blocks, or None if the elimination breaks down or outgrows memory.
 
-    With `thin`, each chapter of the grid works on a sample of the far future, and the influence
-    on the rest is fitted at its end. This takes the work from quadratic to nearly linear.
+    Each chapter of the grid works on the next `margin` points and a sample of those beyond. The
+    influence on the rest is fitted at its end, which makes the work nearly linear in the size.
+
+    A point is settled once `tolerance` of its variance is left, and a direction of the state is
+    cut if it explains a tenth of that. `advance` is told the number of points in each block.
     """
     size = len(matrix)
     blocks: list[Block] = []
@@ -34,29 +41,32 @@ def recursive_factor(matrix: Correlation, *, thin: bool) -> list[Block] | None:
     length, entries = BLOCK, 0
     for first in range(0, size, CHAPTER):
         end = min(first + CHAPTER, size)
-        points = np.arange(first, size)
-        if thin:
-            points = np.append(np.arange(first, end), end - 1 + _spread(size - end, 400))
+        far = min(end + margin, size)
+        points = np.append(np.arange(first, far), far - 1 + _spread(size - far, 400))
         influence = whole_influence[:, points - first]
         pivots: list[int] = []
         while len(points) and (start := int(points[0])) < end:
             count = min(length, end - start)
-            columns, drawn = _eliminate(matrix, points, count, influence)
+            columns, drawn = _eliminate(matrix, points, count, influence, tolerance)
             if not (np.einsum("ij,ij->j", columns, columns) <= 1 + MAX_ERROR).all():
                 return None
-            kept = _principal_directions(columns[:, count:])
+            kept = _principal_directions(columns[:, count:], tolerance / 10)
             blocks.append(_block(start, columns[:, :count].T, kept, len(influence)))
             influence, points = kept @ columns[:, count:], points[count:]
             pivots += drawn
+            advance(count)
             if len(drawn) < BLOCK // 2 and length < min(size // BLOCK, CHAPTER):
                 length *= 2
             elif len(drawn) > 2 * BLOCK and length > BLOCK:
                 length //= 2
             entries += blocks[-1].readout.size + blocks[-1].transition.size
-            if entries + 3 * len(kept) * (size - start) > MAX_ENTRIES:
+            if entries + 2 * len(kept) * (size - start) > MAX_ENTRIES or len(kept) > MAX_STATE:
                 return None
         if len(points) < size - end:
-            influence = _fill_in(matrix, points, influence, whole_influence[:, CHAPTER:], pivots)
+            near, sampled = np.hsplit(influence, [margin])
+            earlier = whole_influence[:, far - first :]
+            rest = _fill_in(matrix, points[margin:], sampled, earlier, pivots, end)
+            influence = np.hstack([near, rest])
         whole_influence = influence
     return blocks
 
@@ -69,7 +79,7 @@ def _spread(reach: int, count: int) -> Indices:
 
 
 def _eliminate(
-    matrix: Correlation, points: Indices, count: int, influence: Array
+    matrix: Correlation, points: Indices, count: int, influence: Array, tolerance: float
 ) -> tuple[Array, list[int]]:
     """Settle the first `count` points. Return `influence` with their rows added, and the pivots."""
     last = points[count - 1]
@@ -86,7 +96,7 @@ def _eliminate(
     settled = np.zeros(len(candidates), bool)
     rows: dict[int, Array] = {}
     pivots: list[int] = []
-    while left[pivot := int(left[:count].argmax())] > PIVOT_TOLERANCE:
+    while left[pivot := int(left[:count].argmax())] > tolerance:
         done = factor[: known + len(pivots)]
         while True:
             if pivot not in rows:
@@ -122,13 +132,13 @@ def _eliminate(
     return columns, points[candidates[pivots]].tolist()
 
 
-def _principal_directions(future: Array) -> Array:
+def _principal_directions(future: Array, tolerance: float) -> Array:
     """Return orthonormal rows that span the combinations of variables that the future feels."""
     if future.size == 0:
         return np.zeros((0, len(future)))
     strength, directions = np.linalg.eigh(future @ future.T)
     rounding = 4e-16 * strength[-1]
-    return directions[:, strength > max(STATE_TOLERANCE, rounding)].T
+    return directions[:, strength > max(tolerance, rounding)].T
 
 
 def _block(start: int, readout: Array, kept: Array, known: int) -> Block:
@@ -139,21 +149,26 @@ def _block(start: int, readout: Array, kept: Array, known: int) -> Block:
 
 
 def _fill_in(
-    matrix: Correlation, sample: Indices, influence: Array, earlier: Array, pivots: list[int]
+    matrix: Correlation,
+    sample: Indices,
+    influence: Array,
+    earlier: Array,
+    pivots: list[int],
+    end: int,
 ) -> Array:
-    """Extend the influence from a sample of the future to all of it.
+    """Extend the influence from a sample of the far future to all of it.
 
     It is a combination of the earlier influence and the pivots' rows. Far from the diagonal those
-    rows are nearly dependent, so a sample of the chapter's own pivots spans them.
+    rows are nearly dependent, so a sample of the chapter's own pivots, before `end`, spans them.
     """
-    end = int(sample[0])
+    far = int(sample[0])
     if len(influence) == 0:
-        return np.zeros((0, len(matrix) - end))
+        return np.zeros((0, len(matrix) - far))
     own = np.sort([pivot for pivot in pivots if pivot < end])[::-1]
     sources = [*own[_spread(len(own), 96) - 1], *(pivot for pivot in pivots if pivot >= end)]
-    basis = np.vstack([earlier, matrix.rows(sources, slice(end, None))]) if sources else earlier
+    basis = np.vstack([earlier, matrix.rows(sources, slice(far, None))]) if sources else earlier
     # Pivoted QR leaves a smaller residual than the SVD here, and smooth laws amplify what is left.
-    weights = lstsq(basis[:, sample - end].T, influence.T, cond=1e-17, lapack_driver="gelsy")[0]
+    weights = lstsq(basis[:, sample - far].T, influence.T, cond=1e-17, lapack_driver="gelsy")[0]
     whole = weights.T @ basis
-    whole[:, sample - end] = influence
+    whole[:, sample - far] = influence
     return whole

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from symfpt.arrays import Array
 from symfpt.sampling.batches import Course
-from symfpt.sampling.blocks import Values
+from symfpt.sampling.blocks import Block, Values
 from symfpt.sampling.grid import on_coarse_grid
 
 # A block's last normals are drawn only for a path that they could bring to a wall by moving it
@@ -25,14 +25,8 @@ def first_hits(course: Course, size: int, rng: np.random.Generator) -> Array:
         inputs = np.empty((shared, len(fresh)), np.float32)
         inputs[: len(state)] = state
         rng.standard_normal(out=inputs[len(state) :], dtype=np.float32)
-        outline = block.readout[:, :shared] @ inputs
-        detail = block.readout[:, shared:]
-        margin = MARGIN * np.sqrt(np.einsum("ij,ij->i", detail, detail))[:, None]
-        near = np.flatnonzero(_outside(course, points, outline, margin).any(axis=0))
+        near, values = _draw_near_walls(course, block, inputs, rng)
         if near.size:
-            values = outline.take(near, axis=1)
-            if detail.size:
-                values += detail @ rng.standard_normal((detail.shape[1], near.size), np.float32)
             outside = _outside(course, points, values, 0.0)
             crossed = outside.any(axis=0) & fresh[near]
             hits[0, points] = _first_rows(outside[:, crossed])
@@ -49,6 +43,23 @@ def first_hits(course: Course, size: int, rng: np.random.Generator) -> Array:
                     break
         state = block.transition @ inputs
     return hits
+
+
+def _draw_near_walls(
+    course: Course, block: Block, inputs: Values, rng: np.random.Generator
+) -> tuple[NDArray[np.intp], Values]:
+    """Return the paths that may reach a wall in a block, and their values there."""
+    shared, size = inputs.shape
+    if shared == 0:
+        normals = rng.standard_normal((block.readout.shape[1], size), np.float32)
+        return np.arange(size), block.readout @ normals
+    outline, detail = block.readout[:, :shared] @ inputs, block.readout[:, shared:]
+    margin = MARGIN * np.sqrt(np.einsum("ij,ij->i", detail, detail))[:, None]
+    near = np.flatnonzero(_outside(course, block.points, outline, margin).any(axis=0))
+    values = outline.take(near, axis=1)
+    if detail.size:
+        values += detail @ rng.standard_normal((detail.shape[1], near.size), np.float32)
+    return near, values
 
 
 def _outside(

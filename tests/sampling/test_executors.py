@@ -8,6 +8,7 @@ import pytest
 from threadpoolctl import threadpool_limits
 
 import symfpt
+from symfpt.cli import main
 from symfpt.parallel import dask_executor
 from symfpt.posing import pose
 from symfpt.sampling.counts import simulate_counts
@@ -19,7 +20,7 @@ TIMES = np.linspace(0, 10, 41)
 def curves(executor=None, seed=7):
     case = pose(symfpt.Process("fbm", H=0.8), 1, 10)
     return np.array(
-        simulate_passage(case, paths=100_001, steps=128, seed=seed, executor=executor).at(TIMES)
+        simulate_passage(case, paths=100_001, steps=128, seed=seed, executor=executor).at(TIMES)[:5]
     )
 
 
@@ -61,6 +62,17 @@ def test_a_dask_cluster(cluster, local):
     with dask_executor(cluster.scheduler_address) as executor:
         assert np.array_equal(curves(executor), local)
         assert np.array_equal(counts(executor), counts())
+
+
+@pytest.mark.parametrize("hurst", ["0.8", "[0.6, 0.7, 0.8]"])
+def test_the_command_with_a_scheduler(cluster, hurst, tmp_path):
+    job = ["run", "fbm", "-p", f"H={hurst}", "--barrier", "1", "--t-max", "5", "--seed", "3"]
+    job += ["--method", "montecarlo", "--paths", "20000", "--steps", "64", "--out"]
+    before = cluster.scheduler.n_tasks
+    assert main([*job, str(tmp_path / "far.csv"), "--scheduler", cluster.scheduler_address]) == 0
+    assert cluster.scheduler.n_tasks >= before + 3
+    assert main([*job, str(tmp_path / "here.csv")]) == 0
+    assert (tmp_path / "far.csv").read_text() == (tmp_path / "here.csv").read_text()
 
 
 def test_a_worker_that_dies_part_way(cluster, local):

@@ -4,6 +4,7 @@ import pytest
 from symfpt.errors import SymfptError
 from symfpt.sampling.blocks import implied_rows
 from symfpt.sampling.correlation import Correlation
+from symfpt.sampling.embedding import embedded_factor
 from symfpt.sampling.factor import factorise, plain_factor
 from tests.sampling import laws
 
@@ -75,9 +76,16 @@ def test_tabulated_increments_match_the_law_even_at_a_kink():
     assert np.abs(matrix.rows(every) - matrix.rows(every, exact=True)).max() < 1e-10
 
 
+@pytest.mark.parametrize("name", ["triangle", "fbm 0.1", "fbm 0.95"])
+def test_the_circulant_embedding_is_exact(name):
+    law, times = LAWS[name], GRIDS["short"]
+    blocks = embedded_factor(Correlation(law, times))
+    assert error_in_rows(law, times, blocks, np.arange(len(times))) < 1e-10
+
+
 def test_a_far_echo_that_thinning_misses_is_still_factored():
     law = laws.stationary(lambda u: np.exp(-50 * u) + 0.4 * np.exp(-50 * abs(u - 2900)))
-    times = np.append(np.arange(3100.0), 3100.5)
+    times = np.arange(3100.0)
     rows = np.arange(0, 3100, 37)
     assert error_in_rows(law, times, factorise(Correlation(law, times)), rows) < 1e-6
 

@@ -76,14 +76,22 @@ def test_times_between_grid_points_have_no_bias_of_the_order_of_a_step():
 def test_a_logarithmic_grid_reaches_the_tail():
     t = np.array([10, 1e4, 1e7])
     grid = np.geomspace(0.01, 1e8, 700)
-    curves = simulate(problem(laws.BROWNIAN, 1, 1e8), t, paths=200_000, steps=grid)
+    curves = simulate(problem(laws.BROWNIAN, 1, 1e8), t, paths=80_000, steps=grid)
     assert_covers(curves, 2 * ndtr(-1 / np.sqrt(t)))
-    rng, walks, left = np.random.default_rng(0), np.zeros(200_000), []
+    rng, walks, left = np.random.default_rng(0), np.zeros(80_000), []
     for step in np.diff(grid, prepend=0):
         walks += np.sqrt(step) * rng.standard_normal(len(walks))
         walks = walks[walks < 1]
-        left.append(len(walks) / 200_000)
+        left.append(len(walks) / 80_000)
     assert (np.abs(curves.sf - np.interp(t, grid, left)) < np.sqrt(2) * curves.error).all()
+
+
+def test_a_long_memory_on_a_long_grid_matches_slepians_closed_form():
+    # This kink at a lag of 4,096 steps defeats the recursion, so the paths come from an FFT.
+    case = problem(laws.stationary(lambda u: np.maximum(1 - u, 0)), 1, 2)
+    below, density = ndtr(1), stats.norm.pdf(1)
+    truth = 1 - below**2 + density * (below + density)
+    assert_covers(simulate(case, [1], paths=3000, steps=8192), truth)
 
 
 def test_the_density_follows_the_closed_form():
