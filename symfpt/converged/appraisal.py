@@ -1,5 +1,6 @@
 """Turn a ladder's samples into a curve on the whole window, with each source of its error."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -7,13 +8,14 @@ import numpy as np
 from symfpt.arrays import Array
 from symfpt.converged.clock import Clock
 from symfpt.converged.curve import Curve, fit, widen
-from symfpt.converged.ladder import STUDENT, Ladder, Sampled
+from symfpt.converged.ladder import REPLICATES, STUDENT, Ladder, Sampled
 from symfpt.converged.memory import Memory
 from symfpt.problem import Problem
 
 # What 16-bit deviates, single precision and the low rank may cost, as a share of the cdf.
 ROUNDING = 1e-5
 TAIL_TIMES = 200
+UNSEEN_PATHS = 3
 
 
 @dataclass(frozen=True)
@@ -60,69 +62,78 @@ class _Tail:
         return sf * (relative[..., [self.cut]] + hazard * ((t - self.start) / self.duration))
 
 
+class _Errors:
+    """The sampling and grid errors of a linear function of the estimates at the knots."""
+
+    def __init__(self, ladder: Ladder, function: Callable[[Array], Array]) -> None:
+        terms = [Sampled(*map(function, term)) for term in ladder.terms()]
+        self.estimate = Sampled(*(np.sum(parts, axis=0) for parts in zip(*terms, strict=True)))
+        # The scatter does not show a kind of path so rare that no sample is of it ...
+        unseen = UNSEEN_PATHS / (REPLICATES * ladder.rungs[0].points) * np.abs(self.estimate.value)
+        sampling = widen(np.hypot(STUDENT * self.estimate.standard_error(), unseen))
+        # ... and is no guide at times when few samples have passed.
+        self.sampling = np.maximum(sampling, 0.05 * sampling.max())
+        self.noise = np.array([term.standard_error().max() for term in terms])
+        self.noise[0] = np.hypot(self.noise[0], unseen.max() / STUDENT)
+
+        bias = Sampled(*map(function, ladder.grid_error()))
+        self.grid_noise = bias.standard_error()
+        # Two extrapolations may agree at one time by chance.
+        self.grid = np.maximum.accumulate(widen(np.hypot(bias.value, self.grid_noise)))
+        self.total = self.sampling + self.grid
+
+
 def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladder) -> Appraisal:
     """Fit the curve, and add up its sampling, grid, interpolation and truncation errors."""
-    knots, terms, bias = ladder.mesh.knots, ladder.terms(), ladder.grid_error()
-    estimate = Sampled(*(np.sum(parts, axis=0) for parts in zip(*terms, strict=True)))
-    sampling = STUDENT * widen(estimate.standard_error())
-    # Where few samples have passed, their scatter is no guide to the error.
-    sampling = np.maximum(sampling, 0.05 * sampling.max())
-    grid_noise = bias.standard_error()
-    # Two extrapolations may agree at one time by chance.
-    grid = np.maximum.accumulate(widen(np.hypot(bias.value, grid_noise)))
+    knots = ladder.mesh.knots
+    stretches = [within := _Errors(ladder, lambda values: values)]
+    estimate = within.estimate
 
-    cut = _cut(problem, knots, estimate.value, sampling + grid)
+    cut = _cut(problem, knots, estimate.value, within.total)
     tail, earlier = _tails(problem, knots, estimate.value, cut)
     exact = problem.law.differentiable
     head = Sampled(*(part[..., : cut + 1] for part in estimate))
     spline, interpolation = fit(clock.count(knots[: cut + 1]), head, exact)
-    inside, outside = problem.start_inside, problem.start_outside
-    curve = Curve(clock, exact, spline, knots[cut], tail.hazard, knots, grid, inside, outside)
+    start = problem.start_inside, problem.start_outside
+    curve = Curve(clock, exact, spline, knots[cut], tail.hazard, knots, within.total, *start)
+    # Whatever keeps the curve monotone, or leaves out a noisy knot, is counted as error.
     misfit = widen(np.abs(curve.passed(knots)[0] - estimate.value))
-    times, errors = knots, sampling + grid + misfit
+    times, errors = knots, within.total + misfit
     errors[: cut + 1] += interpolation
 
-    noise = np.array([term.standard_error().max() for term in terms])
-    parts = {"sampling": sampling.max(), "grid": grid.max(), "grid_noise": grid_noise.max()}
     truncation = truncation_noise = 0.0
     if knots[-1] < problem.window:
         later = np.geomspace(knots[-1], problem.window, TAIL_TIMES)[1:]
         # Whatever happens later, it happens to the paths that are left.
         truncation = max(1 - float(estimate.value[-1]), 0.0)
         truncation_noise = float(estimate.standard_error()[-1])
-        beyond = np.full(later.size, errors[-1] + truncation)
+        late_errors = np.full(later.size, errors[-1] + truncation)
         if memory:
-
-            def spread(scatter: Array) -> Array:
-                return Sampled(later, scatter).standard_error()
-
-            moves = tail.response(estimate.scatter, later)
-            late_sampling = STUDENT * spread(moves)
-            late_noise = spread(tail.response(bias.scatter, later))
-            late_grid = np.hypot(tail.response(bias.value, later), late_noise)
+            beyond = _Errors(ladder, lambda values: tail.response(values, later))
+            drift = Sampled(
+                tail.value(later) - earlier.value(later),
+                beyond.estimate.scatter - earlier.response(estimate.scatter, later),
+            )
             to_come = memory.drift_to_come(earlier.middle, tail.middle)
-            drift = to_come * np.abs(tail.value(later) - earlier.value(later))
-            modelled = late_sampling + np.maximum.accumulate(late_grid) + drift + misfit[-1]
-            if modelled.max() < beyond[0]:
-                beyond, truncation = modelled, drift.max()
-                truncation_noise = (
-                    to_come * spread(moves - earlier.response(estimate.scatter, later)).max()
-                )
-                late = {"sampling": late_sampling, "grid": late_grid, "grid_noise": late_noise}
-                parts = {name: max(parts[name], late[name].max()) for name in parts}
-                late_terms = [spread(tail.response(term.scatter, later)).max() for term in terms]
-                noise = np.maximum(noise, late_terms)
-        times, errors = np.append(knots, later), np.append(errors, widen(beyond))
+            modelled = beyond.total + to_come * np.abs(drift.value) + misfit[-1]
+            if modelled.max() < late_errors[0]:
+                late_errors = modelled
+                stretches.append(beyond)
+                truncation = to_come * np.abs(drift.value).max()
+                truncation_noise = to_come * drift.standard_error().max()
+        times, errors = np.append(knots, later), np.append(errors, widen(late_errors))
 
     errors += ROUNDING * curve.passed(times[-1:])[0]
     return Appraisal(
         replace(curve, times=times, errors=errors),
         error=errors.max(),
-        noise=noise,
+        sampling=max(stretch.sampling.max() for stretch in stretches),
+        noise=np.max([stretch.noise for stretch in stretches], axis=0),
+        grid=max(stretch.grid.max() for stretch in stretches),
+        grid_noise=max(stretch.grid_noise.max() for stretch in stretches),
         interpolation=interpolation.max(),
         truncation=truncation,
         truncation_noise=truncation_noise,
-        **parts,
     )
 
 

@@ -12,6 +12,7 @@ from scipy.special import exprel
 
 from symfpt.arrays import Array
 from symfpt.converged.correlations import increments
+from symfpt.errors import SymfptError
 from symfpt.problem import Problem
 from symfpt.rates import GaussianRates
 from symfpt.runtime.double_backend import DoubleBackend
@@ -74,6 +75,14 @@ def survey(problem: Problem) -> Survey:
     steps = np.diff(times) * _mean_rate(log_rate[:-1], log_rate[1:])
     clock = Clock(times, log_rate, np.concatenate([[0.0], np.cumsum(steps)]))
     distance = standardise(heights, deviation).min(axis=0)
+    sudden = (distance[:-1] > 0) & (distance[1:] <= 0)
+    sudden &= -np.diff(distance) * times[1:] > 1e10 * np.diff(times)
+    if sudden.any() and distance[: sudden.argmax() + 1].min() > -6:
+        raise SymfptError(
+            f"The mean reaches the barrier at t = {times[sudden.argmax() + 1]:.10g} with no noise "
+            "to speak of, so the passage time is certain and has no density. Raise the variance, "
+            "or use method='montecarlo'."
+        )
     return Survey(clock, deviation, heights, distance)
 
 

@@ -5,6 +5,7 @@ are all in the clock, and what is left is the slowly changing share of crossings
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,8 @@ from symfpt.arrays import Array
 from symfpt.converged.clock import Clock
 from symfpt.converged.ladder import Sampled
 from symfpt.solution import Curves
+
+Indices = NDArray[np.intp]
 
 
 @dataclass(frozen=True)
@@ -55,38 +58,50 @@ class Spline:
 
 def fit(counts: Array, estimate: Sampled, exact_clock: bool) -> tuple[Spline, Array]:
     """Return a spline of the estimate against the clock, and its interpolation error by knot."""
-    kept = _distinct_knots(counts, estimate)
-    x, y = counts[kept], np.maximum.accumulate(np.clip(estimate.value[kept], 0.0, 1.0))
+    usable = _distinct_knots(counts, estimate, 8)
+    x, y = counts[usable], np.maximum.accumulate(np.clip(estimate.value[usable], 0.0, 1.0))
     x[-1] = max(x[-1], 1e-300)
-    if kept.size == 2 and exact_clock and x[1] < 0.01 and y[1] <= 8 * estimate.standard_error()[-1]:
+    if x.size == 2 and exact_clock and x[1] < 0.01 and y[1] <= 8 * estimate.standard_error()[-1]:
         # Too few passages to measure. In so short a time nearly every crossing is the first.
         y[1] = x[1]
-    first_slope = 1.0 if exact_clock else None
-    spline = Spline.through(x, y, first_slope)
+
+    def through(kept: Indices) -> Spline:
+        return Spline.through(x[kept], y[kept], 1.0 if exact_clock else None)
 
     # Halving the knots multiplies the error by 16 for a smooth curve, and by 4 at a kink.
-    misses = np.zeros(kept.size)
-    for first in (1, 2):
-        left_out = np.arange(first, kept.size - 1, 2)
-        sparse = Spline.through(np.delete(x, left_out), np.delete(y, left_out), first_slope)
-        misses[left_out] = np.abs(sparse(x[left_out])[0] - y[left_out]) / 4
-    return spline, np.interp(counts, x, widen(misses))
+    every, misses = np.arange(x.size), np.zeros(x.size)
+    for left_out in (every[1:-1:2], every[2:-1:2]):
+        misses[left_out] = np.abs(through(np.delete(every, left_out))(x[left_out])[0] - y[left_out])
+    interpolation = np.interp(counts, x, widen(misses / 4))
+
+    # Close knots would make the density noisy, so take only those that the curve clearly misses.
+    scatter = estimate.scatter[:, usable]
+    kept = _distinct_knots(x, Sampled(y, scatter), 100)
+    while True:
+        spline = through(kept)
+        unexplained = scatter - [np.interp(x, x[kept], row[kept]) for row in scatter]
+        miss = np.abs(spline(x)[0] - y) - 3 * Sampled(y, unexplained).standard_error()
+        miss[kept] = 0.0
+        worst = np.array([start + miss[start:end].argmax() for start, end in pairwise(kept)])
+        if (miss[worst] <= 0).all():
+            return spline, interpolation
+        kept = np.union1d(kept, worst)
 
 
 def widen(errors: Array) -> Array:
     """Return the largest of each error and its neighbours', which holds between the knots too."""
-    padded = np.pad(errors, 1, mode="edge")
+    padded = np.concatenate([errors[:1], errors, errors[-1:]])
     return np.maximum(errors, np.maximum(padded[:-2], padded[2:]))
 
 
-def _distinct_knots(counts: Array, estimate: Sampled) -> NDArray[np.intp]:
-    """Return knots far enough apart that the rise between them is more than noise."""
+def _distinct_knots(counts: Array, estimate: Sampled, clarity: float) -> Indices:
+    """Return knots between which the estimate rises by `clarity` standard errors."""
 
     def apart(i: int, j: int) -> bool:
         if counts[j] - counts[i] <= 0.03 * min(counts[i], 0.1 * counts[-1], 0.1):
             return False
         rise = Sampled(*(part[..., j] - part[..., i] for part in estimate))
-        return bool(rise.value > 8 * rise.standard_error())
+        return bool(rise.value > clarity * rise.standard_error())
 
     kept = [0]
     for knot in range(1, counts.size - 1):
@@ -133,4 +148,6 @@ class Curve:
             error = np.minimum(error, np.maximum(cdf, 1.5 * self.clock.count(t)))
         inside = self.start_inside
         cdf = np.minimum(self.start_outside + inside * cdf, 1.0)
-        return Curves(cdf, inside * sf, inside * pdf, np.where(t > 0, inside * error, 0.0))
+        return Curves(
+            cdf, inside * sf, inside * pdf, np.where(t > 0, inside * error, 0.0) + 1e-13 * cdf
+        )

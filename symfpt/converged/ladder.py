@@ -62,7 +62,8 @@ class Rung:
     def __init__(self, recipe: PerProcess[Sampler], key: tuple[int, ...], budget: Budget) -> None:
         self.recipe, self.key, self.budget = recipe, key, budget
         self.sampler = sampler = recipe.get()
-        budget.spent += setup_work(sampler.nodes.size, sampler.dimensions)
+        self.setup = setup_work(sampler.nodes.size, sampler.dimensions)
+        budget.spent += self.setup
         self.points = 0
         self.passed = np.zeros((REPLICATES, len(sampler.levels), sampler.mesh.knots.size))
         self.started = np.zeros(REPLICATES)
@@ -87,7 +88,9 @@ class Rung:
         share = min(REPLICATES, _power_of_two(TASK_WORK / (points * self.sampler.cost)))
         firsts = range(0, REPLICATES, share)
         run = functools.partial(_sample, self.recipe, self.key, self.points, points, share)
-        with closing(ordered_map(run, firsts, self.budget.executor)) as results:
+        # A worker may have to build the sampler again, which a few samples do not repay.
+        executor = self.budget.executor if work > self.setup else None
+        with closing(ordered_map(run, firsts, executor)) as results:
             for first, (passed, started) in zip(firsts, results, strict=True):
                 self.passed[first : first + share] += passed
                 self.started[first : first + share] += started
@@ -129,8 +132,24 @@ class Ladder:
 
     def climb(self) -> None:
         """Add a level with half the step."""
-        level = len(self.rungs)
+        level = self.rungs[-1].sampler.level + 1 if self.rungs else 0
         self.rungs.append(Rung(self.recipe(level), (*self.key, level), self.budget))
+
+    def drop_useless_base(self) -> None:
+        """Start from the second rung if correcting the first costs more than it saves."""
+        base, second = self.rungs[:2]
+        if len(self.rungs) > 2 and second.points >= 256:
+            coarse, fine, change = (
+                second.combine(*weights).standard_error().max()
+                for weights in ((0.0, 1.0), (1.0,), (1.0, -1.0))
+            )
+            if fine < coarse * np.sqrt(base.sampler.cost / second.sampler.cost) + change:
+                del self.rungs[0]
+
+    @property
+    def smooth(self) -> bool:
+        """Whether paths are smooth on the finest grid, so that its bias falls fast."""
+        return bool(self._ratios()[1, -1] < 0.5)
 
     def terms(self) -> list[Sampled]:
         """Return independent terms, one a rung, whose sum is the distribution at step 0."""
@@ -145,12 +164,10 @@ class Ladder:
 
     def _extrapolation(self) -> tuple[Array, Array]:
         """Return weights of the last two differences between levels, for the bias and its error."""
-        level = len(self.rungs) - 1
-        coarseness = self.mesh.coarseness[level - 2 : level + 1]
-        before, ratio = np.clip(coarseness[1:] / coarseness[:-1], 0.25, 0.97)
+        before, ratio = self._ratios()
         # The differences still to come, if the bias goes as the coarseness or as its square.
         linear, square = ratio / (1 - ratio), ratio**2 / (1 - ratio**2)
-        if ratio[-1] < 0.5:
+        if self.smooth:
             # Smooth paths: Richardson's rule, checked against the same rule one level down.
             change = np.array([1 + linear, -before / (1 - before)])
             return np.array([linear, 0 * linear]), 0.75 * change
@@ -158,6 +175,12 @@ class Ladder:
         # is left would multiply the noise. The error allows for the whole bias being linear.
         average = np.array([np.ones(ratio.size), before**2]) / 2
         return square * average, 1.35 * (linear - square) * average
+
+    def _ratios(self) -> Array:
+        """Return, by knot, how much each of the last two levels has cut the coarseness."""
+        level = self.rungs[-1].sampler.level
+        coarseness = self.mesh.coarseness[level - 2 : level + 1]
+        return np.clip(coarseness[1:] / coarseness[:-1], 0.25, 0.97)
 
 
 def setup_work(nodes: int, rank: int) -> float:

@@ -23,6 +23,7 @@ GAINS = (0.15, 0.195, 0.232, 0.28, 0.309, 0.328, 0.34128, 0.345, 0.31)
 # Minus the log of the share of that gain left under a drift: a fit to Spitzer's formula for the
 # maximum of a Gaussian random walk.
 DRIFT_DECAY = (0.03, 0.1, 0.73, 0.0)
+MOST_CELLS = 1090
 # How many halvings of a cell are looked at.
 SHALLOW, DEEP = 10, 20
 # A cell is fine enough if the path strays this little from its chord, in standard deviations ...
@@ -73,7 +74,7 @@ def build_mesh(problem: Problem, table: Survey, span: float, most: int, fineness
     times = table.clock.times
     importance, passed = _importance(problem, table, span)
     knots = _first_knots(problem, times, span, passed)
-    most += knots.size
+    most = min(most + knots.size, MOST_CELLS)
     sharpness = max(1.0, abs(float(table.distance[importance.argmax()])) / 2)
     # Only new cells are measured, since a covariance may be dear.
     stray = _stray(problem, knots[:-1], knots[1:])
@@ -188,7 +189,7 @@ def _with_shifts(problem: Problem, knots: Array, shares: Array) -> Mesh:
     deviation, heights = walls_at(problem, np.append(knots[1] / 2, end))
     nearest = standardise(heights, deviation)[:, 1:].argmin(axis=0)
     closing = np.maximum(-np.diff(heights)[nearest, np.arange(start.size)], 0.0)
-    drift = standardise(closing * steps, spreads)
+    drift = np.maximum(standardise(closing * steps, spreads), 0.0)
     shifts = _from_finest(gains * np.exp(-np.polyval(DRIFT_DECAY, drift)))
 
     missed = _from_finest(gains) / scale

@@ -277,15 +277,18 @@ class Backward(Sampler):
 
     def sums(self, words: Words, replicates: int, rng: np.random.Generator) -> tuple[Array, Array]:
         deviates = normal_table().take(words)
-        # The speed at a crossing is size-biased: it has Rayleigh's law.
-        deviates[0] = np.sqrt(-2 * np.log(uniforms(words[0], rng)))
+        # The speed at a crossing has Rayleigh's law. Slow crossings are the ones that repeat, and
+        # they are rare, so they are drawn more often and weighted down.
+        u = uniforms(words[0], rng)
+        deviates[0] = np.sqrt(-2 * np.log((1 - u) * (1 + u - u * u)))
+        weights = (u * (4 - 3 * u)).reshape(replicates, -1)
         paths = self._paths(deviates, rng)
         passed = np.zeros((replicates, len(self.levels), self.mesh.knots.size))
         for index, level in enumerate(self.levels):
             steps = np.diff(self.nodes[:: 2 ** (self.level - level)])[:, None]
             for rate, offsets in zip(self.rates, self.offsets[index], strict=True):
                 first = _within([_running_minimum(s, 1) for s in self._limits(offsets, paths)])
-                first = first.reshape(len(first), replicates, -1).sum(axis=2)
+                first = np.einsum("krp,rp->kr", first.reshape(-1, *weights.shape), weights)
                 integral = np.cumsum(rate * steps * (first[:-1] + first[1:]) / 2, axis=0)
                 passed[:, index, 1:] += integral[2**level - 1 :: 2**level].T
-        return passed, np.full(replicates, words.shape[1] // replicates * self.start_inside)
+        return passed, weights.sum(axis=1) * self.start_inside

@@ -11,7 +11,7 @@ from symfpt.converged.clock import LOG_TINY, Clock, Survey, survey
 from symfpt.converged.curve import Curve, Spline
 from symfpt.converged.ladder import REPLICATES, Budget, Ladder, SamplerKind, setup_work
 from symfpt.converged.memory import Memory
-from symfpt.converged.mesh import build_mesh, roughness
+from symfpt.converged.mesh import MOST_CELLS, build_mesh, roughness
 from symfpt.converged.samplers import Anchored, Backward, Plain
 from symfpt.errors import SymfptError
 from symfpt.parallel import single_blas_thread
@@ -28,8 +28,8 @@ JAGGED_RTOL = 1e-1
 ROUGH_AIM = 2.8e-3
 # In units of about a nanosecond of one core.
 WORK_LIMIT = 2e10
-MOST_NODES = 4400
-# Probabilities below this are reported as 0, with this error.
+MOST_NODES = 4 * MOST_CELLS
+# Probabilities below this are reported as 0.
 UNDERFLOW = 1e-280
 
 
@@ -49,11 +49,11 @@ def converge(
     rtol = SMOOTH_RTOL if rtol is None else _checked(rtol)
     settings: dict[str, Any] = {"rtol": rtol, "seed": seed}
     if problem.window == 0 or problem.start_inside < UNDERFLOW:
-        return _without_passages(problem, settings)
+        return _without_passages(problem, settings, 1.0)
     with single_blas_thread(), np.errstate(under="ignore"):
         table = survey(problem)
         if table.clock.counts[-1] * problem.start_inside < UNDERFLOW and table.distance.min() > 0:
-            return _without_passages(problem, settings)
+            return _without_passages(problem, settings, 10 * table.clock.counts[-1])
         # Even if nearly all paths start outside, the others should get a curve worth reading.
         aim = 4 * rtol
         if by_default and not problem.law.differentiable:
@@ -127,7 +127,7 @@ class _Run:
         most = 512 if problem.law.differentiable else 56
         if problem.stationary:
             most = round(most * self.span / self.first_span)
-        most = min(int(most * self.fineness), 1024)
+        most = int(most * self.fineness)
         mesh = build_mesh(problem, self.table, self.span, most, self.fineness)
 
         def begin(kind: SamplerKind) -> Ladder:
@@ -150,7 +150,7 @@ class _Run:
 
     def _remesh(self, state: Appraisal, target: float, ladder: Ladder) -> bool:
         """Lengthen the span or halve the cells if the error calls for it and work allows."""
-        if self.budget.spent > self.budget.limit / 3 or ladder.mesh.cells > 1024:
+        if self.budget.spent > self.budget.limit / 3 or ladder.mesh.cells >= MOST_CELLS - 1:
             return False
         worth = max(0.45 * target, state.grid / 2 if not self._can_climb(ladder) else 0.0)
         if state.truncation > max(worth, 3 * state.truncation_noise):
@@ -167,33 +167,35 @@ class _Run:
 
     def _refine(self, state: Appraisal, target: float, ladder: Ladder) -> bool:
         """Add a level or samples, and say whether there was anything worth adding."""
-        biased = state.grid > max(0.3 * target + 2 * state.grid_noise, 3.7 * state.grid_noise)
-        if biased and self._can_climb(ladder):
-            ladder.climb()
-            return True
-        # Stop once sampling is a small part of an error that it cannot bring within the target.
-        noise = state.sampling + 2 * state.grid_noise + 2 * state.truncation_noise
-        if state.error - 1.5 * noise > target and noise < 0.2 * state.error:
-            return False
-
+        # What each rung's next samples would take off the error, for a unit of work.
         shares = (state.noise / max(state.noise.max(), 1e-300)) ** 2
         gains = state.sampling * shares / max(shares.sum(), 1.0)
         gains[-1] += 2 * state.grid_noise
-        value = [
+        values = [
             gain * rung.next_points / (rung.points + rung.next_points) / (rung.next_work + 2e6)
             for gain, rung in zip(gains / state.error, ladder.rungs, strict=True)
         ]
-        rung = ladder.rungs[int(np.argmax(value))]
-        if not self.budget.allows(rung.next_work):
+
+        # A finer level of rough paths brings more noise, so it must wait for a clear bias.
+        biased = state.grid > max(0.3 * target + 2 * state.grid_noise, 3.7 * state.grid_noise)
+        pays = ladder.smooth and state.grid / state.error > max(values) * _climbing_work(ladder)
+        if (biased or (pays and state.grid > 0.1 * target)) and self._can_climb(ladder):
+            ladder.climb()
+            return True
+
+        # Stop once noise is a small part of an error that samples cannot bring within the target.
+        noise = state.sampling + 2 * state.grid_noise + 2 * state.truncation_noise
+        hopeless = state.error - 1.5 * noise > target and noise < 0.2 * state.error
+        rung = ladder.rungs[int(np.argmax(values))]
+        if hopeless or not self.budget.allows(rung.next_work):
             return False
         rung.extend()
+        ladder.drop_useless_base()
         return True
 
     def _can_climb(self, ladder: Ladder) -> bool:
-        top = ladder.rungs[-1].sampler
-        nodes = 2 * top.nodes.size
-        work = setup_work(nodes, 2 * top.dimensions) + 4 * top.cost * 32 * REPLICATES
-        return nodes <= MOST_NODES and self.budget.allows(work)
+        fits = 2 * ladder.rungs[-1].sampler.nodes.size <= MOST_NODES
+        return fits and self.budget.allows(_climbing_work(ladder))
 
     def _time_of(self, crossings: float) -> float:
         clock = self.table.clock
@@ -204,6 +206,15 @@ class _Run:
         if self.memory:
             span = self.memory.past_revivals(span)
         return span if 1.5 * span < self.problem.window else self.problem.window
+
+
+def _climbing_work(ladder: Ladder) -> float:
+    """Return the work of one more level, with enough samples to be of use."""
+    top = ladder.rungs[-1]
+    samples = REPLICATES * max(top.points / 4, 32)
+    return setup_work(2 * top.sampler.nodes.size, 2 * top.sampler.dimensions) + (
+        3 * samples * top.sampler.cost
+    )
 
 
 def _price(ladder: Ladder) -> float:
@@ -237,12 +248,12 @@ def _shortfall(state: Appraisal, reached: float, rtol: float) -> str:
     )
 
 
-def _without_passages(problem: Problem, settings: dict[str, Any]) -> Solution:
-    """Return the atom at t = 0 alone."""
+def _without_passages(problem: Problem, settings: dict[str, Any], error: float) -> Solution:
+    """Return the atom at t = 0 alone. `error` bounds the share of the other paths that pass."""
     times, zeros = np.array([0.0, problem.window]), np.zeros(2)
     clock = Clock(times, zeros + LOG_TINY, zeros)
     spline = Spline(np.array([0.0, 1.0]), zeros, zeros)
     inside, outside = problem.start_inside, problem.start_outside
-    errors = zeros + UNDERFLOW / max(inside, UNDERFLOW)
+    errors = zeros + error
     curve = Curve(clock, False, spline, problem.window, 0.0, times, errors, inside, outside)
     return Solution(curve, np.unique(times), settings)

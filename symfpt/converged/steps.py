@@ -23,8 +23,9 @@ class Steps:
         after = rows[1:]
         correlation = np.einsum("ij,ij->i", after, rows[:-1])
         correlation /= np.maximum(np.einsum("ij,ij->i", after, after), 0.5)
-        residual = rows[:-1] - correlation[:, None] * after
-        spread = np.maximum(np.linalg.norm(residual, axis=1), 1e-9)
+        residual = -correlation[:, None] * after
+        residual += rows[:-1]
+        spread = np.maximum(np.sqrt(np.einsum("ij,ij->i", residual, residual)), 1e-9)
         residual /= spread[:, None]
         self.after, self.residual = single(after), single(residual)
         self.correlation, self.spread = (np.tile(a, len(walls)) for a in (correlation, spread))
