@@ -7,7 +7,11 @@ from sympy import Matrix, Rational, exp, pi, sqrt
 import symfpt
 from derivations.normal import Phi, Phi2, pair_density
 from derivations.proof import Proof
+from symfpt.models import MODELS
+from symfpt.recipe import Recipe
 from symfpt.symbolic import gaussian
+from symfpt.symbolic.moments import derive_moments
+from symfpt.symbolic.nodes import LAG, readable
 
 t, s, b = sympy.symbols("t s b", real=True)
 tau, u, H, kappa, zeta, delta = sympy.symbols("tau u H kappa zeta delta", positive=True)
@@ -48,17 +52,33 @@ def _conditioned(covariance: sympy.Expr, power: sympy.Expr = sympy.S.One) -> gau
     return gaussian.TwoCrossings(*(x.xreplace(meaning) for x in gaussian.two_crossings()))
 
 
-def _fraction(rational: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """Return the numerator and the denominator, each multiplied out."""
-    parts = sympy.fraction(sympy.together(rational))
-    ring = sympy.ring(sorted(rational.free_symbols, key=str), sympy.QQ)[0]
-    return ring(parts[0]).as_expr(), ring(parts[1]).as_expr()
+def _lowest_terms(rational: sympy.Expr) -> list[tuple[int, sympy.Expr, sympy.Expr]]:
+    """Write the numerator and the denominator as tau**n (constant + first order + ...)."""
+    others = sorted(rational.free_symbols - {tau, u}, key=str)
+    ring, found = sympy.ring([tau, u], sympy.QQ.poly_ring(*others))[0], []
+    for part in map(ring, sympy.fraction(sympy.together(rational))):
+        n = min(i for i, _ in part.monoms())
+        constant, by_tau, by_u = (
+            part[powers].as_expr() if powers in part else sympy.S.Zero
+            for powers in ((n, 0), (n + 1, 0), (n, 1))
+        )
+        found.append((n, constant, by_tau * tau + by_u * u))
+    return found
 
 
 def _leading(rational: sympy.Expr) -> sympy.Expr:
-    """Return the term of lowest order in tau."""
-    above, below = (sympy.Poly(part, tau).terms()[-1] for part in _fraction(rational))
-    return sympy.cancel(above[1] / below[1]) * tau ** (above[0][0] - below[0][0])
+    """Return the term of lowest order in tau, of a function without u."""
+    (n, above, _), (m, below, _) = _lowest_terms(rational)
+    return sympy.cancel(above / below) * tau ** (n - m)
+
+
+def _near_zero(rational: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """Return the value at tau = u = 0, and the terms of first order."""
+    (n, above, above1), (m, below, below1) = _lowest_terms(rational)
+    value, change = above / below, (above1 * below - above * below1) / below**2
+    if n > m:
+        return sympy.S.Zero, value * tau if n == m + 1 else sympy.S.Zero
+    return (value, change) if n == m else (sympy.zoo, sympy.zoo)
 
 
 def _analytic(page: Proof) -> sympy.Expr:
@@ -113,14 +133,17 @@ def _analytic(page: Proof) -> sympy.Expr:
     claimed = B**3 * tau**4 * exp(-(b**2) * (1 + l2**2 / A**2) / 2) / (1296 * pi**2 * A * sqrt(l2))
     page.equal("n_2", rate, claimed)
 
-    gauss = _moments_of("exp(-tau**2/2)")["<x(t) x(s)>"].subs({t: tau, s: 0})
+    gauss = exp(-(tau**2) / 2)
     m2, m4, m6 = (abs(gauss.diff(tau, n).subs(tau, 0)) for n in (2, 4, 6))
     return claimed.subs({l2: m2, A: sqrt(m4 - m2**2), B: sqrt(m6 - m4**2 / m2)})
 
 
-def _moments_of(process: str) -> dict[str, sympy.Expr]:
-    ours = {sympy.Symbol(x.name): x for x in (t, s, H, zeta, delta)}
-    return {name: x.xreplace(ours) for name, x in symfpt.derive(process).moments.items()}
+def _moments_of(model: str) -> list[sympy.Expr]:
+    """Return the library's covariance, and its three moments at one time, with unit scales."""
+    source = derive_moments(Recipe(MODELS[model].covariance))
+    moments = Matrix([readable(x) for x in (source.between[0], *source.at)])
+    ours = {x.name: x for x in (t, s, H, zeta, delta)} | {LAG.name: t - s}
+    return list(moments.xreplace({x: ours.get(x.name, sympy.S.One) for x in moments.free_symbols}))
 
 
 def _rough_velocity(page: Proof) -> sympy.Expr:
@@ -170,19 +193,6 @@ def _rough_velocity(page: Proof) -> sympy.Expr:
     return rate
 
 
-def _near_zero(rational: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
-    """Return the value at tau = u = 0, and the terms of first order."""
-    above, below = (sympy.Poly(part, tau, u) for part in _fraction(rational))
-    lowest = min(i for i, _ in below.monoms())
-    if min(i for i, _ in above.monoms()) < lowest:
-        return sympy.zoo, sympy.zoo
-    (n, n1), (d, d1) = (
-        (part.nth(lowest, 0), part.nth(lowest + 1, 0) * tau + part.nth(lowest, 1) * u)
-        for part in (above, below)
-    )
-    return n / d, (n1 * d - n * d1) / d**2
-
-
 def _oscillator(page: Proof, rough: sympy.Expr) -> sympy.Expr:
     page.section(
         "The oscillator: a constant",
@@ -190,8 +200,7 @@ def _oscillator(page: Proof, rough: sympy.Expr) -> sympy.Expr:
         `oscillator` all solve `C'' + 2 zeta C' + C = 0` from C(0) = 1 and C'(0) = 0. That fixes
         their common Taylor series, through τ³:""",
     )
-    units = {sympy.Symbol("omega"): 1, sympy.Symbol("sigma"): 1, t: tau, s: 0}
-    covariance = _moments_of("oscillator")["<x(t) x(s)>"].subs(units)
+    covariance = _moments_of("oscillator")[0].subs({t: tau, s: 0})
     series = 1 - tau**2 / 2 + zeta * tau**3 / 3
 
     def residual(C: sympy.Expr) -> sympy.Expr:
@@ -222,9 +231,9 @@ def _smoothed(page: Proof, rough: sympy.Expr) -> sympy.Expr:
         the κ below. What is left is symmetric in t and s, and made of powers of positive
         quantities, so it is smooth.""",
     )
-    moments = _moments_of("fbm_smoothed")
+    covariance, xx, xv, vv = _moments_of("fbm_smoothed")
     inside = {t: 5 * delta / 2, s: 2 * delta}
-    covariance = moments["<x(t) x(s)>"].replace(sympy.Abs, lambda z: z * sympy.sign(z.subs(inside)))
+    covariance = covariance.replace(sympy.Abs, lambda z: z * sympy.sign(z.subs(inside)))
     size = 1 / (delta**2 * (2 * H + 1) * (2 * H + 2))
     page.show(kappa, size)
     smooth = covariance - size * (t - s) ** (2 * H + 2)
@@ -234,7 +243,6 @@ def _smoothed(page: Proof, rough: sympy.Expr) -> sympy.Expr:
     )
     page.equal("n_2 / p(b, 0)", rough.subs(kappa, size), claimed)
     page.say("So n2 vanishes on the diagonal for H > 1/2, and diverges, integrably, for H < 1/2.")
-    xx, xv, vv = (moments[f"<{p}(t) {q}(t)>"] for p, q in ("xx", "xv", "vv"))
     determinant = xx * vv - xv**2
     return claimed * exp(-(b**2) * vv / (2 * determinant)) / (2 * pi * sqrt(determinant))
 
