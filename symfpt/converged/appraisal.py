@@ -80,7 +80,10 @@ class _Errors:
         self.grid_noise = bias.standard_error()
         # Two extrapolations may agree at one time by chance.
         self.grid = np.maximum.accumulate(widen(np.hypot(bias.value, self.grid_noise)))
-        self.total = self.sampling + self.grid
+
+    @property
+    def total(self) -> Array:
+        return self.sampling + self.grid
 
 
 def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladder) -> Appraisal:
@@ -88,8 +91,13 @@ def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladd
     knots = ladder.mesh.knots
     stretches = [within := _Errors(ladder, lambda values: values)]
     estimate = within.estimate
+    # Where even the finest grid steps over whole excursions, nothing is known of the passages.
+    blind = ladder.mesh.blind[ladder.rungs[-1].sampler.level]
+    crossings = np.diff(clock.count(knots)) * (1 - estimate.value[:-1])
+    unknown = blind * np.maximum(np.abs(np.diff(estimate.value)), crossings)
+    within.grid += np.minimum(np.append(0.0, np.cumsum(unknown)), 1.0)
 
-    cut = _cut(problem, knots, estimate.value, within.total)
+    cut = _cut(problem, memory, knots, estimate.value, within.total)
     tail, earlier = _tails(problem, knots, estimate.value, cut)
     exact = problem.law.differentiable
     head = Sampled(*(part[..., : cut + 1] for part in estimate))
@@ -139,18 +147,18 @@ def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladd
 
 def _tails(problem: Problem, knots: Array, cdf: Array, cut: int) -> tuple[_Tail, _Tail]:
     """Return tails with the hazard just before the cut, and with that of the stretch before."""
-    # A rough law's hazard is a difference of noisy values, and needs the longer stretch.
-    ratio = 1.5 if problem.law.differentiable else 2.0
+    # Only backward paths measure the hazard itself; a difference of noisy values needs more room.
+    ratio = 1.5 if problem.stationary and problem.law.differentiable else 2.0
     near = int(np.clip(np.searchsorted(knots, knots[cut] / ratio), 1, cut - 1))
     far = min(int(np.searchsorted(knots, knots[near] / ratio)), near - 1)
     return _Tail(knots, cdf, cut, near, cut), _Tail(knots, cdf, cut, far, near)
 
 
-def _cut(problem: Problem, knots: Array, cdf: Array, errors: Array) -> int:
+def _cut(problem: Problem, memory: Memory | None, knots: Array, cdf: Array, errors: Array) -> int:
     """Return the knot from which a constant hazard stands in for a survival lost in noise."""
     faint = 1 - cdf < np.minimum(50 * errors, 0.1)
     cut = int(faint.argmax()) - 1
-    if problem.stationary and cut >= 2:
+    if memory and cut >= 2 and knots[cut] >= 2 * memory.settled:
         tail = _tails(problem, knots, cdf, cut)[0]
         if (np.abs(tail.value(knots[cut:]) - cdf[cut:]) <= errors[cut:]).all():
             return cut

@@ -151,7 +151,7 @@ def _resolve(problem: Problem, times: Array) -> Array:
 
 def _rate(problem: Problem, t: Array) -> Array:
     if problem.law.differentiable:
-        return GaussianRates(problem.law, problem.walls, DoubleBackend(1e-8)).n1(t)  # type: ignore[arg-type]
+        return GaussianRates(problem.law, problem.walls, DoubleBackend(1e-8)).n1(t)
     return _cluster_rate(problem, t)
 
 

@@ -61,6 +61,9 @@ def fit(counts: Array, estimate: Sampled, exact_clock: bool) -> tuple[Spline, Ar
     usable = _distinct_knots(counts, estimate, 8)
     x, y = counts[usable], np.maximum.accumulate(np.clip(estimate.value[usable], 0.0, 1.0))
     x[-1] = max(x[-1], 1e-300)
+    if exact_clock:
+        # No more paths pass than cross; the margin is for the clock's own error.
+        y = np.minimum(y, 1.01 * x)
     if x.size == 2 and exact_clock and x[1] < 0.01 and y[1] <= 8 * estimate.standard_error()[-1]:
         # Too few passages to measure. In so short a time nearly every crossing is the first.
         y[1] = x[1]
@@ -80,7 +83,7 @@ def fit(counts: Array, estimate: Sampled, exact_clock: bool) -> tuple[Spline, Ar
     while True:
         spline = through(kept)
         unexplained = scatter - [np.interp(x, x[kept], row[kept]) for row in scatter]
-        miss = np.abs(spline(x)[0] - y) - 3 * Sampled(y, unexplained).standard_error()
+        miss = np.abs(spline(x)[0] - y) - 4 * Sampled(y, unexplained).standard_error()
         miss[kept] = 0.0
         worst = np.array([start + miss[start:end].argmax() for start, end in pairwise(kept)])
         if (miss[worst] <= 0).all():

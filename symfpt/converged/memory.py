@@ -3,28 +3,52 @@
 import numpy as np
 
 from symfpt.arrays import Array
+from symfpt.converged.clock import Survey
 from symfpt.problem import Problem
 
 # Even steps in the table of lags, 4 to a memory time; beyond them the steps grow.
 EVEN_LAGS = 16_000
+# A change below this many standard deviations is none.
+STEADY = 3e-6
+
+
+def memory_of(problem: Problem, table: Survey) -> "Memory | None":
+    """Return the memory of a problem that is stationary, or soon forgets its start."""
+    if problem.stationary:
+        return Memory(problem, table.distance[-1], 0.0)
+    state = np.vstack([table.heights, table.deviation])
+    changed = (np.abs(state - state[:, -1:]) >= STEADY * table.deviation[-1]).any(axis=0)
+    settled = table.clock.times[changed].max(initial=table.clock.times[1])
+    if settled > problem.window / 4:
+        return None
+    memory = Memory(problem, table.distance[-1], settled)
+    lags = np.minimum(memory.time * 2.0 ** np.arange(-3, 6), problem.window / 2)
+    starts = np.geomspace(settled, problem.window / 2, 64)[:, None]
+    covariances = problem.law.covariance(starts + lags, starts) / table.deviation[-1] ** 2
+    return memory if np.ptp(covariances, axis=0).max() < 4 * STEADY else None
 
 
 class Memory:
-    """The correlation over the window, for a wall at `distance` standard deviations."""
+    """The correlation after the time `settled`, for a wall at `distance` standard deviations."""
 
-    def __init__(self, problem: Problem, distance: float) -> None:
-        law, self.window = problem.law, problem.window
-        variance = float(law.covariance(0.0, 0.0))
+    def __init__(self, problem: Problem, distance: float, settled: float) -> None:
+        self.window, self.settled = problem.window, settled
         distance = max(distance, 0.0)
+
+        def correlation(lags: Array) -> Array:
+            end = lags if problem.stationary else self.window
+            return problem.law.covariance(end, end - lags) / problem.law.covariance(end, end)
+
         # A high excursion ends before the correlation has fallen far.
         lags = self.window * 2.0 ** (np.arange(-240, 1) / 4)
-        lost = 2 * (variance - law.covariance(lags, 0.0)) * (1 + distance**2 / 4) >= variance
+        lost = 2 * (1 - correlation(lags)) * (1 + distance**2 / 4) >= 1
         self.time = float(lags[lost.argmax()]) if lost.any() else self.window
 
         even = min(self.window, EVEN_LAGS * self.time / 4)
         self.lags = np.linspace(0, even, int(4 * even / self.time) + 1)
-        self.lags = np.union1d(self.lags, np.geomspace(even, self.window, 1000))
-        self.correlation = law.covariance(self.lags, 0.0) / variance
+        if even < self.window:
+            self.lags = np.union1d(self.lags, np.geomspace(even, self.window, 1000))
+        self.correlation = correlation(self.lags)
         # How much a crossing raises the chance of another, at the same wall or the opposite one.
         signed = np.outer([1, -1][: len(problem.walls)], self.correlation).clip(min=-0.999)
         excess = np.expm1(min(1 + distance**2, 400) * signed / (1 + signed)).sum(axis=0)

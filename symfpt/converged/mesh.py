@@ -7,6 +7,7 @@ lowers the walls by about the height that it misses. What that leaves is extrapo
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from symfpt.arrays import Array
@@ -45,11 +46,14 @@ class Mesh:
     coarseness
         By level and knot, the missed height averaged over the first passages before the knot.
         The grid bias is taken to be proportional to it.
+    blind
+        By level and cell, whether a path forgets its value within a step.
     """
 
     knots: Array
     shifts: Array
     coarseness: Array
+    blind: NDArray[np.bool_]
 
     @property
     def cells(self) -> int:
@@ -196,7 +200,7 @@ def _with_shifts(problem: Problem, knots: Array, shares: Array) -> Mesh:
     # A trace of smooth decay stands in where paths are straight.
     missed += 1e-9 * steps**2
     coarseness = np.cumsum(missed * (shares + 1e-12), axis=1)
-    return Mesh(knots, shifts, np.insert(coarseness, 0, coarseness[:, 0], axis=1))
+    return Mesh(knots, shifts, np.insert(coarseness, 0, coarseness[:, 0], axis=1), spreads > scale)
 
 
 def _from_finest(gains: Array) -> Array:

@@ -99,7 +99,7 @@ class Sampler(ABC):
         self.loadings = single(remainder * scale[:, None])
 
     def _paths(self, deviates: Singles, rng: np.random.Generator) -> Singles:
-        """Return the remainders, in ticks of z, dithered so that the table's steps cause no bias."""
+        """Return the remainders, in ticks of z, dithered so that the table's steps are no bias."""
         paths = self.loadings @ deviates
         paths += rng.random(paths.shape[1], dtype=np.float32) - 0.5
         return paths

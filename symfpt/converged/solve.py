@@ -10,7 +10,7 @@ from symfpt.converged.appraisal import ROUNDING, Appraisal, appraise
 from symfpt.converged.clock import LOG_TINY, Clock, Survey, survey
 from symfpt.converged.curve import Curve, Spline
 from symfpt.converged.ladder import REPLICATES, Budget, Ladder, SamplerKind, setup_work
-from symfpt.converged.memory import Memory
+from symfpt.converged.memory import memory_of
 from symfpt.converged.mesh import MOST_CELLS, build_mesh, roughness
 from symfpt.converged.samplers import Anchored, Backward, Plain
 from symfpt.errors import SymfptError
@@ -90,9 +90,9 @@ class _Run:
         self.fineness = 1.0
         # Few paths outlast 16 crossings, and a hazard settles within some memory times.
         span = self._time_of(16.0)
-        self.memory = Memory(problem, table.distance[0]) if problem.stationary else None
+        self.memory = memory_of(problem, table)
         if self.memory:
-            span = min(span, 16 * self.memory.time)
+            span = min(span, 16 * self.memory.time) + 2 * self.memory.settled
         self.span = self.first_span = self._rounded(span)
 
     def finish(self) -> tuple[Appraisal, Ladder]:
@@ -125,7 +125,7 @@ class _Run:
         """Mesh the span, and begin a ladder with the sampler that suits the problem."""
         problem = self.problem
         most = 512 if problem.law.differentiable else 56
-        if problem.stationary:
+        if self.memory:
             most = round(most * self.span / self.first_span)
         most = int(most * self.fineness)
         mesh = build_mesh(problem, self.table, self.span, most, self.fineness)
@@ -154,7 +154,7 @@ class _Run:
             return False
         worth = max(0.45 * target, state.grid / 2 if not self._can_climb(ladder) else 0.0)
         if state.truncation > max(worth, 3 * state.truncation_noise):
-            if self.problem.stationary:
+            if self.memory:
                 self.span = self._rounded(1.7 * self.span)
             else:
                 crossings = self.table.clock.count(np.array([self.span]))[0]
