@@ -22,6 +22,7 @@ from symfpt.rate_model import rate_model
 from symfpt.runtime.kernel import correlation_time
 
 COUNT_METHODS = {"rates": (), "montecarlo": ("paths", "steps")}
+FANO_GOAL = 1e-5
 COLUMNS = ("mean", "variance", "fano", "mean_error", "variance_error", "fano_error")
 
 
@@ -135,8 +136,11 @@ def _integrated(
     fano[:] = 1
     if endless.any():
         fano[endless], fano_error[endless] = long_window_fano(model_on, time_scale())
-    if finite.any():
-        columns[:, finite] = counts(model_on(float(t[finite].max())), t[finite])
+    while finite.any():
+        window = float(t[finite].max())
+        columns[:, finite] = counts(model_on(window), t[finite])
+        # Quadrature spends little on early, rare crossings; they get a window of their own.
+        finite &= (fano_error > FANO_GOAL) & (t < window) & (mean < 1e-2 * mean[finite].max())
     variance, variance_error = mean * fano, mean * fano_error + mean_error * fano
     mean[endless] = variance[endless] = np.inf
     return mean, variance, fano, mean_error, variance_error, fano_error

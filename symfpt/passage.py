@@ -151,9 +151,9 @@ def solve(
     stop_at_breakdown: bool = False,
 ) -> Solution:
     """Pose the problem and hand it to a method, with those options that apply to it."""
+    problem = pose(process, barrier, window, allow_jumps=method == "montecarlo")
     if method in RATE_METHODS:
         process._law.gaussian.require_velocity()
-    problem = pose(process, barrier, window, allow_jumps=method == "montecarlo")
     chosen = {name: options[name] for name in METHODS[method] if options.get(name) is not None}
     if window == 0 or problem.start_inside == 0:
         return Solution(_StartOnly(problem, method), np.unique([0, window]))

@@ -1,9 +1,11 @@
 """The rates of a posed problem, with the hints that the evaluators' quadrature needs."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from symfpt.arrays import Array
 from symfpt.errors import BreakdownError
 from symfpt.evaluators.model import RateModel
 from symfpt.landmarks import landmarks
@@ -11,6 +13,7 @@ from symfpt.problem import Problem
 from symfpt.rates import GaussianRates
 from symfpt.runtime.double_backend import DoubleBackend
 from symfpt.runtime.kernel import correlation_time
+from symfpt.runtime.tracked import Tracked
 from symfpt.runtime.vector import DOUBLES
 
 N1_RTOL = 1e-10
@@ -26,33 +29,28 @@ def rate_model(problem: Problem, *, pairs: bool = True) -> RateModel:
         GaussianRates(problem.law, problem.walls, DoubleBackend(rtol))
         for rtol in (N1_RTOL, N2_RTOL)
     )
-    lags: list[float] = []
-    if pairs:
-        lags = [*problem.lag_kinks, *_inner_scale(pair, problem.window)]
-        if problem.law.stationary:
-            lags += _echoes(pair, problem.window)
     start = problem.start_inside, problem.start_outside
-    return RateModel(
-        single.n1, pair.n2, *start, problem.stationary, landmarks(problem), tuple(lags)
-    )
+    model = RateModel(single.n1, pair.n2, *start, problem.stationary, landmarks(problem))
+    if not pairs:
+        return model
+    echoes = _echoes(pair, problem.window) if problem.law.stationary else []
+    inner_scale = _inner_scale(pair, problem.window)
+    return replace(model, lags=(*problem.lag_kinks, *echoes), inner_scale=inner_scale)
 
 
-def _between(rates: GaussianRates, early: Any, lag: Any) -> list[Any]:
+def _between(rates: GaussianRates, early: Any, lag: Array) -> list[Tracked]:
     times = map(DOUBLES.number, (early + lag, early + 0 * lag, lag))
-    return [x.rough + 0 * lag for x in rates.law.gaussian.call("moments_between", DOUBLES, *times)]
+    return [x + 0 * lag for x in rates.law.gaussian.call("moments_between", DOUBLES, *times)]
 
 
-def _inner_scale(rates: GaussianRates, window: float) -> list[float]:
+def _inner_scale(rates: GaussianRates, window: float) -> float:
     """Return a lag below which the velocity hardly changes, however fast a ripple it holds."""
-    if rates.law.gaussian.formulas.fitted:
-        return []
-    lags, t = window * 4.0 ** -np.arange(1, 18), np.array([[0.1], [0.7]]) * window
+    lags, t = window * 4.0 ** -np.arange(1, 18), np.array([[0.01], [0.1], [0.7]]) * window
     with np.errstate(all="ignore"):
         variance = rates.law.gaussian.call("moments_at", DOUBLES, DOUBLES.number(t))[2].rough
-        times = map(DOUBLES.number, (t + lags, t + 0 * lags, lags + 0 * t))
-        velocity = rates.law.gaussian.call("moments_between", DOUBLES, *times)[3]
-        changed = np.broadcast_to(velocity.rough + velocity.error < variance / 2, (2, lags.size))
-    return [float(lag) for lag in lags[changed.any(axis=0)][-1:] / 4]
+        velocity = _between(rates, t, lags + 0 * t)[3]
+        changed = (velocity.rough + velocity.error < variance / 2).any(axis=0)
+    return float(min(lags[changed], default=window) / 4)
 
 
 def _echoes(rates: GaussianRates, window: float) -> list[float]:
@@ -63,14 +61,14 @@ def _echoes(rates: GaussianRates, window: float) -> list[float]:
     steps = int(min(STEPS_PER_CORRELATION_TIME * window / scale + 3, MOST_STEPS))
     lags = np.arange(1, steps) * scale / STEPS_PER_CORRELATION_TIME
     with np.errstate(all="ignore"):
-        size = abs(_between(rates, 0.0, lags)[0]) / rates.law.at_start[0]
+        size = abs(_between(rates, 0.0, lags)[0].rough) / rates.law.at_start[0]
         middle = size[1:-1]
         peaks = lags[1:-1][(middle > size[:-2]) & (middle >= size[2:]) & (middle > 1e-4)]
         for _ in range(3):  # Newton's steps to where the correlation's derivative is 0
             _, _, slope, bend = _between(rates, 0.0, peaks)
-            peaks = peaks + np.clip(np.nan_to_num(slope / bend), -scale / 4, scale / 4)
+            peaks = peaks + np.clip(np.nan_to_num(slope.rough / bend.rough), -scale / 4, scale / 4)
         peaks = peaks[(peaks > 0) & (peaks < window)]
-        correlation = _between(rates, 0.0, peaks)[0] / rates.law.at_start[0]
+        correlation = _between(rates, 0.0, peaks)[0].rough / rates.law.at_start[0]
     repeats = (abs(correlation) if len(rates.walls) > 1 else correlation) > 1 - 1e-12
     if rates.stationary and repeats.any():
         raise BreakdownError(

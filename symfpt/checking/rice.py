@@ -43,7 +43,7 @@ class DirectRates:
             ):
                 density, *shape = (value for value, _ in fine)
                 with mp.workdps(QUADRATURE_DIGITS + 10):
-                    return density and density * _velocity_integral(*shape)
+                    return density and density * velocity_integral(*shape)
             self._step_digits *= 2
         raise SymfptError(
             f"Finite differences do not converge at t = {times}; the process is nearly rough."
@@ -150,7 +150,7 @@ def _standardised(factor: Any, mean: Any, matrix: Any, count: int) -> list[tuple
     ]
 
 
-def _velocity_integral(h: Any, offset: Any = None, slope: Any = 0) -> Any:
+def velocity_integral(h: Any, offset: Any = None, slope: Any = 0) -> Any:
     """Integrate y phi(y - h), times the mean positive part of the second velocity, over y > 0."""
 
     def second(y: Any) -> Any:

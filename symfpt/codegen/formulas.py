@@ -49,7 +49,9 @@ def curve_source(text: str, variable: str, given: tuple[str, ...]) -> str:
     symbol = T if variable == "t" else sympy.Symbol(variable, real=True)
     writer = FormulaWriter({symbol: variable})
     writer.method("curve", [symbol], [("value", curve), ("slope", curve.diff(symbol))])
-    writer.method("time_switches", [symbol], _numbered(switches_in(curve)))
+    writer.method(
+        "time_switches", [symbol], _numbered([x for x in switches_in(curve) if x.has(symbol)])
+    )
     parameters = tuple(sorted(parameters_in(parsed, variables=(variable,))))
     return writer.source({"parameters": parameters, "constant": not curve.has(symbol)})
 

@@ -30,7 +30,8 @@ class FormulaWriter:
     def __init__(self, variables: dict[sympy.Symbol, str] = ARGUMENT_NAMES) -> None:
         self._variables = variables
         self._constants: dict[sympy.Expr, Variable] = {}
-        self._limits: dict[sympy.Expr, str] = {}
+        self._limits: dict[sympy.Expr, Variable] = {}
+        self._limit_calls: dict[Variable, str] = {}
         self._methods: list[str] = []
 
     def method(self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs) -> None:
@@ -85,6 +86,7 @@ class FormulaWriter:
             if symbol not in self._variables and not isinstance(symbol, Variable):
                 names[symbol] = f"p_{symbol.name}"
                 lines.append(f'p_{symbol.name} = m.exact(p["{symbol.name}"])')
+        lines += [f"{x} = {self._limit_calls[x]}" for x in symbols if x in self._limit_calls]
         shared, values = sympy.cse(values, sympy.numbered_symbols("u", cls=Variable))
         names |= {symbol: symbol.name for symbol, _ in shared}
         labels = [label for label, _ in outputs]
@@ -105,9 +107,10 @@ class FormulaWriter:
         if value not in self._limits:
             name = f"limit{len(self._limits)}"
             times = "".join(f", {n}" for x, n in self._variables.items() if x in value.free_symbols)
-            self._limits[value] = f"m.limit(_Formulas.{name}, p{times})"
+            self._limits[value] = Variable(name)
+            self._limit_calls[Variable(name)] = f"m.limit(_Formulas.{name}, p{times})"
             self._add(name, f"m, p, step{times}", [("value", value.args[0])], single=True)
-        return Variable(self._limits[value])
+        return self._limits[value]
 
 
 def _shared_powers(values: Sequence[sympy.Expr]) -> dict[sympy.Expr, sympy.Expr]:

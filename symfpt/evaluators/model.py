@@ -23,7 +23,9 @@ class RateModel:
     edges
         Times from 0 to the window's end, close enough for quadrature to see every feature of n1.
     lags
-        Lags at which n2 has a kink, or below which it has no further structure.
+        Lags at which n2 has a kink or a narrow peak.
+    inner_scale
+        A lag below which n2 has no further structure, if that is known.
     """
 
     n1: Callable[[Array], Array]
@@ -33,6 +35,7 @@ class RateModel:
     stationary: bool
     edges: Array
     lags: tuple[float, ...] = ()
+    inner_scale: float | None = None
 
     @property
     def window(self) -> float:

@@ -5,6 +5,7 @@ Stratonovich's exponent and the variance of the count are both integrals over t 
 function of A. This module gives the quadrature for them, at any T, from one table of n2.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -58,21 +59,29 @@ def pair_table(model: RateModel, count: MeanCount, tolerance: float = TOLERANCE)
 
 
 def lag_ladder(model: RateModel, count: MeanCount | None = None) -> Array:
-    """Return geometric lags from the window down to where crossings are surely correlated."""
+    """Return geometric lags from the window down to the finest structure of n2."""
+    finest = min([model.inner_scale or _correlated_lag(model, count), *model.lags])
+    rungs = max(math.ceil(math.log(model.window / finest, LAG_RATIO) - 1e-9), 1)
+    return np.unique([*(model.window * LAG_RATIO ** -np.arange(1, rungs + 1)), *model.lags])
+
+
+def _correlated_lag(model: RateModel, count: MeanCount | None) -> float:
+    """Come down from the window until crossings show a correlation.
+
+    Going no further keeps clear of the tiny lags at which a plain formula for n2 cancels.
+    """
     t = np.zeros(1)
     if count is not None:
-        shares = np.cumsum(count.panels.mass) / count.total
-        busy = np.searchsorted(shares, [0.1, 0.5, 0.9])
+        busy = np.searchsorted(np.cumsum(count.panels.mass) / count.total, [0.1, 0.5, 0.9])
         t = (count.panels.low[busy] + count.panels.high[busy]) / 2
-    rungs = [model.window / LAG_RATIO]
-    while len(rungs) < 20:
-        s = np.where(t + rungs[-1] <= model.window, t + rungs[-1], t - rungs[-1])
+    seen = np.zeros(t.size, dtype=bool)
+    for lag in model.window * LAG_RATIO ** -np.arange(1, 13):
+        s = np.where(t + lag <= model.window, t + lag, t - lag)
         independent = model.n1(t) * model.n1(s)
-        excess = abs(model.n2(t, s, 1e-3 * independent) - independent)
-        if np.all(excess >= 0.1 * independent) and rungs[-1] <= min(model.lags, default=np.inf):
+        seen |= abs(model.n2(t, s, 1e-3 * independent) - independent) >= 0.02 * independent
+        if seen.all():
             break
-        rungs.append(rungs[-1] / LAG_RATIO)
-    return np.unique([*rungs, *model.lags])
+    return float(lag)
 
 
 def conditional_rate(model: RateModel, t: Array, s: Array, atol: Array) -> Array:
@@ -181,7 +190,7 @@ class MovingTable:
                 (~beyond, t[member[~beyond], None]),
                 (beyond, window - lag[beyond]),
             ):
-                other = np.clip(origin + lag[part], 0, window)
+                other = np.clip(origin + lag[part], 0, window * (1 - 1e-12))
                 inside[part] = conditional_rate(self.model, origin, other, atol[part])
             values[live] = inside
             return values

@@ -58,9 +58,17 @@ class Bound:
     def _prepare(self, m: Any) -> tuple[Any, list[Tracked]]:
         key, direction = getattr(m, "bits", m), self._nudge_direction
         if key not in self._prepared:
-            if isinstance(m, Precise):
+            if isinstance(m, Precise) and m.bits.bit_count() == 1:
                 parameters = self._nudged(direction, m.bits // 2)
                 self._prepared[key] = parameters, self._constants(m, parameters)
+            elif isinstance(m, Precise):
+                # A constant that is a limit is dear, so precisions share the next power of two.
+                with Precise(2 ** m.bits.bit_length()) as finer:
+                    parameters, constants = self._prepare(finer)
+                rounded = [
+                    Tracked(m, +c.value, c.error, int(+c.value != c.value)) for c in constants
+                ]
+                self._prepared[key] = parameters, rounded
             else:
                 with Precise(CONSTANT_BITS) as precise:
                     parameters, constants = self._prepare(precise)

@@ -164,6 +164,19 @@ def _long_tanh(x: DoubleDouble) -> DoubleDouble:
     return DoubleDouble.where(abs(x.high) > 40, saturated, _long_sinh(x) * _long_sech(x))
 
 
+def _long_besselk(order: DoubleDouble, x: DoubleDouble) -> DoubleDouble:
+    """Apply the trapezoidal rule to the integral of exp(-x cosh u) cosh(order u) over u > 0."""
+    step, reach = 2.0**-4, math.log(400 / x.high.min()) + 1.5
+    u = DoubleDouble(step * np.arange(8 * math.ceil(reach / step / 8)).reshape(-1, 8, 1))
+    cosh, weights = ONE / _long_sech(u), ONE / _long_sech(order * u)
+    total = DoubleDouble(0.0)
+    for block in range(len(u.high)):
+        total = total + weights[block] * _long_exp(-(cosh[block] * x))
+    for half in (4, 2, 1):
+        total = total[:half] + total[half:]
+    return (total[0] - _long_exp(-x).scaled(-1)) * DoubleDouble(step)
+
+
 LONG_FUNCTIONS: dict[str, Callable[..., DoubleDouble]] = {
     "exp": _long_exp,
     "log": _long_log,
@@ -186,9 +199,19 @@ def long_function(name: str, *arguments: DoubleDouble) -> DoubleDouble:
     parts = np.broadcast_arrays(*(part for x in arguments for part in (x.high, x.low)))
     points = np.stack([part.ravel() for part in parts], axis=1)
     distinct, index = np.unique(points, axis=0, return_inverse=True)
+    results = np.empty((2, len(distinct)))
+    quick = np.zeros(len(distinct), dtype=bool)
+    # Matern covariances make this one function common enough for a rule of its own.
+    if name == "besselk" and len(distinct) > 50 and abs(arguments[0].high) < 10:
+        quick = (distinct[:, 2] > 1e-6) & (distinct[:, 2] < 50)
+    if quick.any():
+        long = _long_besselk(arguments[0], DoubleDouble(*distinct[quick, 2:].T))
+        results[:, quick] = long.high, long.low
     with Precise(TABLE_BITS) as m:
         values = [
             m.apply(name, *(MP.mpf(high) + low for high, low in point.reshape(-1, 2).tolist()))
-            for point in distinct
+            for point in distinct[~quick]
         ]
-        return DoubleDouble.rounded(np.array(values, dtype=object))[index.reshape(parts[0].shape)]
+        long = DoubleDouble.rounded(np.array(values, dtype=object))
+    results[:, ~quick] = long.high, long.low
+    return DoubleDouble(*results)[index.reshape(parts[0].shape)]

@@ -16,13 +16,16 @@ Finish = Callable[[Precise, Statistics], tuple[Any, bool]]
 def rate_at_point(
     stage: Stage, finish: Finish, bits: int, times: Sequence[Fraction], others: Sequence[Fraction]
 ) -> Any:
-    """Return a rate to `bits` bits. At a singular point it is the limit from later times."""
+    """Return a rate to `bits` bits. At a singular point it is the limit, from later times if any."""
     rate = None
     if len(set(times)) == len(times):
         # At t = 0 more digits rarely help: the variance is exactly 0 there.
-        rate = _refined(stage, finish, 4 * bits + 128, times, others, patient=all(times))
-    if rate is None:
-        rate = _limit(stage, finish, bits, times, others)
+        rate = _refined(
+            stage, finish, 2 ** (4 * bits).bit_length(), times, others, patient=all(times)
+        )
+    for side in (1, -1) if all(times) else (1,):
+        if rate is None:
+            rate = _limit(stage, finish, bits, times, others, side)
     if rate is None:
         raise SymfptError(
             f"The rate at {_place(times)} cannot be evaluated: the covariance, mean or barrier is "
@@ -62,15 +65,20 @@ def _refined(
 
 
 def _limit(
-    stage: Stage, finish: Finish, bits: int, times: Sequence[Fraction], others: Sequence[Fraction]
+    stage: Stage,
+    finish: Finish,
+    bits: int,
+    times: Sequence[Fraction],
+    others: Sequence[Fraction],
+    side: int,
 ) -> Any:
     """Square a tiny step. A power of the step then changes ever more, a constant ever less."""
     rates: list[Any] = []
     changes: list[Any] = []
-    depth = 64 * math.ceil(1.5 * bits / 64)
+    depth = 32 * math.ceil(1.5 * bits / 32)
     for _ in range(5):
-        moved = [time + Fraction(rank, 2**depth) for rank, time in enumerate(times, 1)]
-        rate = _refined(stage, finish, 8 * depth + 256, moved, others)
+        moved = sorted(time + Fraction(side * i, 2**depth) for i, time in enumerate(times, 1))
+        rate = _refined(stage, finish, 2 ** (2 * depth).bit_length(), moved, others)
         if rate is None or rate == 0 or rate == math.inf:
             return rate
         rates.append(rate)

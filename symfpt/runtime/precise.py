@@ -1,5 +1,6 @@
 """Tracked arithmetic in mpmath, one point at a time, with one-sided limits."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
@@ -31,6 +32,27 @@ def as_fraction(number: Any) -> Fraction:
     if hasattr(number, "_mpf_"):
         return Fraction(*map(int, mpmath.libmp.to_rational(number._mpf_)))
     return Fraction(number.item() if hasattr(number, "item") else number)
+
+
+def _besselk(order: Any, x: Any) -> Any:
+    """Sum the series at whole orders (DLMF 10.31.1), where mpmath takes a slow limit."""
+    n = abs(int(order))
+    if order != int(order) or n > 100 or not 0 < x < MP.prec / 2:
+        return MP.besselk(order, x)
+    with MP.extraprec(20 + 3 * int(x)):
+        square = x * x / 4
+        head = MP.fsum(
+            (-square) ** k * math.factorial(n - k - 1) / math.factorial(k) for k in range(n)
+        )
+        weight = MP.fsum(1 / MP.mpf(j) for j in range(1, n + 1)) - 2 * MP.euler - MP.log(square)
+        term, total, k = 1 / MP.mpf(math.factorial(n)), MP.zero, 0
+        while k <= x or term > MP.eps * abs(total):
+            total += term * weight
+            k += 1
+            term *= square / (k * (n + k))
+            weight += MP.mpf(n + 2 * k) / (k * (n + k))
+        result = (head / (x / 2) ** n + (-x / 2) ** n * total) / 2
+    return +result
 
 
 class Precise(Arithmetic):
@@ -81,7 +103,7 @@ class Precise(Arithmetic):
         if not all(MP.isfinite(x) and MP.mag(x) < LARGEST_ARGUMENT_BITS for x in values):
             return MP.nan
         try:
-            result = getattr(MP, name)(*values)
+            result = _besselk(*values) if name == "besselk" else getattr(MP, name)(*values)
         except ZeroDivisionError:
             return MP.inf
         except (ValueError, OverflowError, mpmath.libmp.NoConvergence):
@@ -106,7 +128,7 @@ class Precise(Arithmetic):
     def limits(self, formulas: Callable[["Precise", Fraction], Sequence[Any]]) -> list[Tracked]:
         """Take limits by squaring a tiny step until the values settle, vanish or run away."""
         histories: list[list[Tracked]] = []
-        depth = LIMIT_FIRST_DEPTH
+        depth = max(LIMIT_FIRST_DEPTH, self.bits // 5)
         while True:
             histories.append(self._resolved(formulas, depth))
             verdicts = [self._verdict(history) for history in zip(*histories, strict=True)]
@@ -130,9 +152,12 @@ class Precise(Arithmetic):
         if not MP.isfinite(last.value):
             return Tracked(self, last.value, MP.inf), True
         sizes = [abs(value.value) for value in history]
-        if sizes[-1] <= max(last.error, self.unit * sizes[0]):
+        if sizes[-1] <= max(last.error, self.sqrt(self.unit) * sizes[0]):
             return Tracked(self, MP.zero, last.size), True
         if len(history) > 2 and sizes[-1] > 1.5 * sizes[-2] > 2.25 * sizes[-3]:
             return Tracked(self, last.value * MP.inf, MP.inf), True
         change = abs(last.value - history[-2].value)
+        if len(history) > 2 and (before := abs(history[-2].value - history[-3].value)) > change:
+            # Squaring the step squares a power of it; half of that gain is counted on.
+            change *= change / before
         return Tracked(self, +last.value, change + last.error), change <= self.unit * sizes[-1]

@@ -54,7 +54,8 @@ def _standardised(m: Arithmetic, mean: Tracked, variance: Tracked) -> Velocity:
 
 
 def _least_exponent(m: Arithmetic, height: Tracked, variance: Tracked) -> Any:
-    return m.over(m.maximum(abs(height.rough) - height.error, 0) ** 2, 2 * variance.size)
+    least = m.over(m.maximum(abs(height.rough) - height.error, 0) ** 2, 2 * variance.size)
+    return m.where(least > 0, least, 0)
 
 
 def _is_negative(number: Tracked) -> Any:
@@ -135,7 +136,8 @@ def pair_statistics(
     least = m.maximum(
         _least_exponent(m, walls[0], moments[0]), _least_exponent(m, walls[2], last_variance)
     )
-    least = m.maximum(least, _least_exponent(m, second[0] - walls[0], moments[2]))
+    surprise = (second[0] - walls[0]) * moments[0] - walls[0] * moments[1]
+    least = m.maximum(least, _least_exponent(m, surprise, moments[0] * determinant))
     still = (mean1.size + variance1.size == 0) | (mean2.size + variance2.size == 0)
     if gaussian.formulas.fitted:
         still, indefinite = still | indefinite, False

@@ -145,7 +145,7 @@ class Arithmetic:
         value = self.apply(name, *(order.value for order in orders), x.value)
         sizes = [abs(number.rough) for number in (*orders, x)]
         units = SPECIAL_UNITS.get(name, ELEMENTARY_UNITS)
-        shift = x.error + (units // 2 * self.unit) * sizes[-1]
+        shift = x.error + (2 * self.unit) * sizes[-1]
         gain = GAINS[name](self, *sizes, abs(self.rough(value)))
         floor = self.where(sizes[-1] > 1, self.underflow, 0)
         return Tracked(self, value, self.where(shift == 0, 0, gain * shift) + floor, units)

@@ -42,11 +42,16 @@ class Derivation:
         self._name = " ".join(template.name.split())
         self._source = source = derive_moments(template.recipe)
         barrier = sympy.Symbol("b_" if "b" in source.parameters else "b", real=True)
-        mean = _tidy(readable(source.mean))
+        self._signs = {
+            sympy.Symbol(name, real=True): sympy.Symbol(name, positive=True)
+            for name, (low, _) in template.recipe.domains
+            if low >= 0
+        }
+        mean = self._shown(source.mean)
         # The slope is that of the barrier less the mean, so velocities keep the mean's drift.
-        self._wall = barrier - mean, -_tidy(readable(source.mean.diff(T)))
-        self._between = [_tidy(readable(moment)) for moment in source.between]
-        self._at = [_tidy(readable(moment)) for moment in source.at]
+        self._wall = barrier - mean, -self._shown(source.mean.diff(T))
+        self._between = [self._shown(moment) for moment in source.between]
+        self._at = [self._shown(moment) for moment in source.at]
         one_time = dict(zip(gaussian.ONE_TIME, [*self._at, *self._wall], strict=True))
         self._one = gaussian.OneCrossing(
             *(_tidy(part.xreplace(one_time)) for part in gaussian.one_crossing())
@@ -57,9 +62,12 @@ class Derivation:
         self.conditional_variance = _plain(self._one.variance)
         self.n1 = _plain(gaussian.single_rate(self._at[0], self._one))
 
+    def _shown(self, expression: sympy.Expr) -> sympy.Expr:
+        return _tidy(readable(expression.xreplace(self._signs)))
+
     @functools.cached_property
     def _two_times(self) -> dict[sympy.Symbol, sympy.Expr]:
-        moments = [_tidy(readable(moment)) for moment in self._source.pair]
+        moments = [self._shown(moment) for moment in self._source.pair]
         walls = [*(part.xreplace({T: S}) for part in self._wall), *self._wall]
         return dict(zip(gaussian.TWO_TIMES, moments + walls, strict=True))
 
@@ -178,6 +186,12 @@ def derive(process: Any) -> Derivation:
 
 def _tidy(expression: sympy.Expr) -> sympy.Expr:
     expression = expression.replace(sympy.Limit, _resolved)
+    if 0 < len(expression.atoms(sympy.Piecewise)) <= 2:
+        folded = sympy.piecewise_fold(expression)
+        if isinstance(folded, sympy.Piecewise) and not any(
+            x.has(sympy.Piecewise) for x in folded.args
+        ):
+            return sympy.Piecewise(*((_tidy(value), where) for value, where in folded.args))
     is_easy = not expression.has(sympy.Piecewise, sympy.Limit, sympy.Abs, *BESSEL_FUNCTIONS)
     if is_easy and sympy.count_ops(expression) <= LONGEST_SIMPLIFIED:
         return sympy.simplify(expression)

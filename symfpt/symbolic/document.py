@@ -56,5 +56,6 @@ def _equation(left: Any, right: sympy.Expr, style: str) -> str:
     left = (
         left.replace("<", r"\langle ").replace(">", r" \rangle") if is_text else sympy.latex(left)
     )
-    body = f"{left} = {sympy.latex(right)}"
+    # GitHub's renderer refuses \operatorname.
+    body = f"{left} = {sympy.latex(right)}".replace(r"\operatorname", r"\mathrm")
     return f"$$\n{body}\n$$" if style == "markdown" else f"\\[\n{body}\n\\]"

@@ -44,7 +44,7 @@ def _with_constant_limits(expression: sympy.Expr) -> sympy.Expr:
     total = sympy.S.Zero
     for timed, own in groups.items():
         outside = _substituted(timed)
-        if outside is None or _may_be_infinite(outside) or _diverges(own):
+        if outside is None or _may_be_infinite(timed, outside) or _diverges(own):
             return OneSided(expression)
         total += outside * _at_zero(own)
     return total
@@ -96,7 +96,7 @@ def _substituted(node: sympy.Expr) -> sympy.Expr | None:
         if arguments[-1] is None:
             return None
     if node.is_Mul:
-        doubtful = sum(map(_may_be_infinite, arguments))
+        doubtful = sum(map(_may_be_infinite, node.args, arguments))
         if doubtful > 1 or (doubtful and 0 in arguments):
             return None
     if isinstance(node, BESSEL_FUNCTIONS) and arguments[1] == 0 and not arguments[0].is_Integer:
@@ -105,6 +105,7 @@ def _substituted(node: sympy.Expr) -> sympy.Expr | None:
     return None if result.has(*UNDEFINED) else result
 
 
-def _may_be_infinite(expression: sympy.Expr) -> bool:
+def _may_be_infinite(before: sympy.Expr, after: sympy.Expr) -> bool:
     """0**a is 0, 1 or infinite, and only the values of the parameters will tell which."""
-    return any(p.args[0] == 0 for p in expression.atoms(Power)) or expression.has(OneSided)
+    new = after.atoms(Power, OneSided) - before.atoms(Power, OneSided)
+    return any(isinstance(node, OneSided) or node.args[0] == 0 for node in new)

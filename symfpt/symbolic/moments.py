@@ -58,7 +58,13 @@ def _distributed(expression: sympy.Expr) -> sympy.Expr:
 
 
 def switches_in(*expressions: sympy.Expr) -> list[sympy.Expr]:
-    switches = {node.args[0] for e in expressions for node in e.atoms(Select)}
+    """Return what is 0 wherever an expression changes branch or may have a pole."""
+    switches = set()
+    for node in sympy.Tuple(*expressions).atoms(Select, sympy.Pow, sympy.tan):
+        if isinstance(node, sympy.tan):
+            switches.add(sympy.cos(node.args[0]))
+        elif isinstance(node, Select) or (node.exp.is_negative and not node.base.is_positive):
+            switches.add(node.args[0])
     return sorted(switches, key=sympy.default_sort_key)
 
 

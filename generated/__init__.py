@@ -1,0 +1,1 @@
+"""Standalone kernels of the built-in models. `symfpt generate --all` writes them."""

@@ -1,0 +1,69 @@
+"""The error bounds of each arithmetic must hold, and must not be far too wide."""
+
+import numpy as np
+import pytest
+from mpmath import mp
+
+from symfpt.runtime.precise import MP, Precise
+from symfpt.runtime.tracked import GAINS
+from symfpt.runtime.vector import DOUBLE_DOUBLES, DOUBLES
+
+ORDERS = {"polygamma": [0, 1], "besselk": [0, 2, 1.7, -0.3], "besselj": [0, 1.7]}
+RANGES = {"asin": 0.99, "acos": 0.99, "erfc": 20, "gamma": 30}
+
+
+def as_mpf(value, index):
+    if hasattr(value, "high"):
+        return mp.mpf(value.high[index]) + np.broadcast_to(value.low, value.high.shape)[index]
+    return mp.mpf(value[index])
+
+
+@pytest.mark.parametrize("m", [DOUBLES, DOUBLE_DOUBLES], ids=["double", "double-double"])
+@pytest.mark.parametrize("name", GAINS)
+def test_function_stays_within_its_bound(m, name):
+    rng = np.random.default_rng(0)
+    x = RANGES.get(name, 45) * 10 ** rng.uniform(-5, 0, 60)
+    if name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "sech", "tanh", "atan", "erf"):
+        x *= rng.choice([-1, 1], x.size)
+    for order in ORDERS.get(name, [1] if name.startswith("bessel") else [None]):
+        orders = [] if order is None else [order]
+        with np.errstate(all="ignore"):
+            result = m.function(name, *orders, m.number(x))
+        with mp.workdps(45):
+            for i in range(0, x.size, 3):
+                exact = getattr(mp, name)(*orders, mp.mpf(x[i]))
+                assert abs(as_mpf(result.value, i) - exact) <= result.error[i]
+                assert result.error[i] <= 1e4 * m.unit * (abs(exact) + 1)
+
+
+@pytest.mark.parametrize("m", [DOUBLES, DOUBLE_DOUBLES], ids=["double", "double-double"])
+def test_cancellation_shows_in_the_bound(m):
+    x = np.geomspace(1e-7, 10, 40)
+    t = m.number(x)
+    result = (m.power(1 + t, 3.5) + m.power(m.root((1 - t) ** 2), 3.5) - 2) / t**2
+    with mp.workdps(60):
+        for i, value in enumerate(map(mp.mpf, x)):
+            exact = ((1 + value) ** 3.5 + abs(1 - value) ** 3.5 - 2) / value**2
+            assert abs(as_mpf(result.value, i) - exact) <= result.error[i]
+    assert result.error[0] > 1e13 * m.unit > 1e8 * result.error[-1]
+
+
+@pytest.mark.parametrize("order", [0, 1, -2, 5])
+def test_whole_order_bessel_series_matches_its_wronskian(order):
+    with Precise(200) as m:
+        for x in map(MP.mpf, (1e-9, 0.3, 17, 90)):
+            k0, k1 = (m.apply("besselk", MP.mpf(order + step), x) for step in (0, 1))
+            wronskian = MP.besseli(abs(order), x) * k1 + MP.besseli(abs(order + 1), x) * k0
+            assert abs(x * wronskian - 1) < 1e-55
+
+
+def test_limits_settle_vanish_or_run_away():
+    def formulas(m, step):
+        x = m.exact(step)
+        return [(1 - m.function("cos", x)) / x**2, m.power(x, 0.25), -m.function("log", x)]
+
+    with Precise(100) as m:
+        settled, vanished, infinite = m.limits(formulas)
+        assert abs(settled.value - 0.5) <= settled.error < 1e-28
+        assert vanished.value == 0
+        assert infinite.value == MP.inf
