@@ -28,6 +28,8 @@ class Appraisal:
         The standard error that each rung contributes.
     grid_noise, truncation_noise
         How much of `grid` and `truncation` may be sampling noise.
+    foreseen
+        How much of `truncation` follows from the covariance, whatever the samples.
     """
 
     curve: Curve
@@ -39,6 +41,7 @@ class Appraisal:
     interpolation: float
     truncation: float
     truncation_noise: float
+    foreseen: float
 
 
 class _Tail:
@@ -53,6 +56,11 @@ class _Tail:
 
     def value(self, t: Array) -> Array:
         return self.cdf - self.sf[self.cut] * np.expm1(-self.hazard * (t - self.start))
+
+    def sensitivity(self, t: Array) -> Array:
+        """Return the change of the tail for a relative change of the hazard."""
+        exposure = self.hazard * (t - self.start)
+        return self.sf[self.cut] * exposure * np.exp(-exposure)
 
     def response(self, changes: Array, t: Array) -> Array:
         """Return how the tail moves with small changes at the knots, which are the last axis."""
@@ -109,7 +117,7 @@ def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladd
     times, errors = knots, within.total + misfit
     errors[: cut + 1] += interpolation
 
-    truncation = truncation_noise = 0.0
+    truncation = truncation_noise = foreseen = 0.0
     if knots[-1] < problem.window:
         later = np.geomspace(knots[-1], problem.window, TAIL_TIMES)[1:]
         # Whatever happens later, it happens to the paths that are left.
@@ -123,11 +131,14 @@ def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladd
                 beyond.estimate.scatter - earlier.response(estimate.scatter, later),
             )
             to_come = memory.drift_to_come(earlier.middle, tail.middle)
-            modelled = beyond.total + to_come * np.abs(drift.value) + misfit[-1]
+            # The hazard may seem to rest between opposite drifts, so ask the correlation too.
+            expected = tail.sensitivity(later) * min(tail.hazard * memory.after(tail.middle), 1.0)
+            unsettled = np.maximum(to_come * np.abs(drift.value), expected)
+            modelled = beyond.total + unsettled + misfit[-1]
             if modelled.max() < late_errors[0]:
                 late_errors = modelled
                 stretches.append(beyond)
-                truncation = to_come * np.abs(drift.value).max()
+                truncation, foreseen = unsettled.max(), expected.max()
                 truncation_noise = to_come * drift.standard_error().max()
         times, errors = np.append(knots, later), np.append(errors, widen(late_errors))
 
@@ -142,6 +153,7 @@ def appraise(problem: Problem, clock: Clock, memory: Memory | None, ladder: Ladd
         interpolation=interpolation.max(),
         truncation=truncation,
         truncation_noise=truncation_noise,
+        foreseen=foreseen,
     )
 
 

@@ -75,14 +75,7 @@ def survey(problem: Problem) -> Survey:
     steps = np.diff(times) * _mean_rate(log_rate[:-1], log_rate[1:])
     clock = Clock(times, log_rate, np.concatenate([[0.0], np.cumsum(steps)]))
     distance = standardise(heights, deviation).min(axis=0)
-    sudden = (distance[:-1] > 0) & (distance[1:] <= 0)
-    sudden &= -np.diff(distance) * times[1:] > 1e10 * np.diff(times)
-    if sudden.any() and distance[: sudden.argmax() + 1].min() > -6:
-        raise SymfptError(
-            f"The mean reaches the barrier at t = {times[sudden.argmax() + 1]:.10g} with no noise "
-            "to speak of, so the passage time is certain and has no density. Raise the variance, "
-            "or use method='montecarlo'."
-        )
+    _refuse_certain_passage(times, distance)
     return Survey(clock, deviation, heights, distance)
 
 
@@ -97,6 +90,18 @@ def standardise(heights: Array, deviation: Array) -> Array:
     """Return heights in standard deviations, within +-FAR even where there is no spread."""
     certain = np.where(heights > 0, FAR, -FAR)
     return np.divide(heights, deviation, out=certain, where=np.abs(heights) < FAR * deviation)
+
+
+def _refuse_certain_passage(times: Array, distance: Array) -> None:
+    """Refuse a wall that sweeps over all paths in less time than doubles can resolve."""
+    swept = int(np.argmax(distance < -6))
+    clear = np.flatnonzero(distance[:swept] > 6)
+    if clear.size and times[clear[-1]] > times[swept] * (1 - 1e-9):
+        raise SymfptError(
+            f"The mean reaches the barrier at t = {times[swept]:.10g} with no noise to speak of, "
+            "so the passage is certain there and has no density. Raise the variance, or use "
+            "method='montecarlo'."
+        )
 
 
 def _mean_rate(log_start: Array, log_end: Array) -> Array:

@@ -64,9 +64,13 @@ class Memory:
             span *= 1.5
         return span
 
+    def after(self, lag: float) -> float:
+        """Return the extra crossings that one crossing brings after `lag`, over their rate."""
+        return float(np.interp(lag, self.lags, self.to_come))
+
     def drift_to_come(self, earlier: float, later: float) -> float:
         """Return the hazard's change after `later`, as a multiple of that since `earlier`."""
-        before, after = np.interp([earlier, later], self.lags, self.to_come)
+        before, after = self.after(earlier), self.after(later)
         # At worst the hazard changes as much in each such stretch of the logarithm of time.
         worst = 1.5 * np.log(self.window / later) / np.log(later / earlier)
         return float(min(0.4 + after / max(before - after, 1e-9 * after, 1e-300), worst + 0.4))

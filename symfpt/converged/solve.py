@@ -153,7 +153,7 @@ class _Run:
         if self.budget.spent > self.budget.limit / 3 or ladder.mesh.cells >= MOST_CELLS - 1:
             return False
         worth = max(0.45 * target, state.grid / 2 if not self._can_climb(ladder) else 0.0)
-        if state.truncation > max(worth, 3 * state.truncation_noise):
+        if state.foreseen > worth or state.truncation > max(worth, 3 * state.truncation_noise):
             if self.memory:
                 self.span = self._rounded(1.7 * self.span)
             else:
@@ -190,6 +190,9 @@ class _Run:
         if hopeless or not self.budget.allows(rung.next_work):
             return False
         rung.extend()
+        if state.sampling > 1.8 * target and rung.next_work < 1e7:
+            # These samples cost less than another appraisal.
+            rung.extend()
         ladder.drop_useless_base()
         return True
 
