@@ -64,7 +64,7 @@ def _distribution_function(page: Proof) -> sympy.Expr:
     page.section(
         "2. The function Φ₂", "The library defines Φ₂ as the integral over x < h of this function:"
     )
-    integral = gaussian.EXPLICIT.Phi2(h, k, r)
+    integral = gaussian.EXPLICIT.Phi2(h, k, r).rewrite(sympy.Integral)
     ((variable, low, high),) = integral.limits
     page.check("the range of Phi2", Matrix([sympy.exp(low), high - h]))
     g, p = integral.function.subs(variable, x), pair_density(x, k, r)

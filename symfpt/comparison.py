@@ -119,5 +119,6 @@ def _fano_remark(job: Job, window: float) -> list[str]:
         return []
     return [
         f"Hertz cannot be trusted past t = {t[np.argmax(gap > TRUSTED_FANO_GAP)]:.3g}: it assumes "
-        f"independent crossings, whose Fano factor is 1, and here that reaches {fano[gap.argmax()]:.2f}."
+        "independent crossings, whose Fano factor is 1, and here that reaches "
+        f"{fano[gap.argmax()]:.2f}."
     ]

@@ -83,8 +83,8 @@ class FirstPassage:
         reached = float(self._solution.at(self._solution.knots).cdf.max())
         for value in level[~((level >= 0) & (level <= min(reached, 1)))][:1]:
             raise SymfptError(
-                f"The probability {value:g} is not between 0 and {min(reached, 1):.6g}, which is as "
-                f"far as the cdf gets by t = {self._window:g}. Compute it on a longer window."
+                f"The probability {value:g} is not between 0 and {min(reached, 1):.6g}, which is "
+                f"as far as the cdf gets by t = {self._window:g}. Use a longer window."
             )
         times = self._first_reaching(level.ravel())
         if not with_error:

@@ -101,7 +101,7 @@ def label_row(values: Mapping[str, float], barrier: Any) -> dict[str, Any]:
 
 
 def run_jobs(jobs: Sequence[Job], executor: Executor | None) -> list[Comparison]:
-    """Spread either the settings or each one's sampling over the executor; the result is the same."""
+    """Spread the settings, or else each one's sampling, over the executor."""
     if len(jobs) == 1:
         return [compare(jobs[0], executor)]
     comparisons: Iterator[Comparison] = (compare(job, executor) for job in jobs)

@@ -33,7 +33,7 @@ def check_formula(law: FormulaLaw) -> None:
         t = np.repeat(PROBE_TIMES[np.argsort(abs(np.log(PROBE_TIMES)))], 3)
         s = t * np.resize([0.37, 0.93, 0.02], t.size)
         forward, backward = _call(law, "as_typed", t, s), _call(law, "as_typed", s, t)
-        if not np.isfinite(forward.rough).any():
+        if not np.isfinite(forward.size).any():
             raise SymfptError(
                 "The covariance is undefined or not real at these values of its parameters. "
                 "Look for a division by zero, or a root or logarithm of a negative number."

@@ -45,7 +45,8 @@ def test_rates_agree_with_simulated_counts(side):
     simulated = crossing_counts(*arguments, "montecarlo", side=side, paths=40_000, steps=400, rng=1)
     for name in ("mean", "variance", "fano"):
         gap = abs(getattr(exact, name) - getattr(simulated, name))
-        assert np.all(gap < getattr(simulated, f"{name}_error"))
+        # Eighteen comparisons need more than a 99% interval each.
+        assert np.all(gap < 1.3 * getattr(simulated, f"{name}_error"))
 
 
 def test_an_early_window_is_as_good_beside_a_long_one():

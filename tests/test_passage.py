@@ -122,7 +122,7 @@ def test_only_simulation_follows_a_jump():
     for jumpy in (barrier, "1/(t - 1.1)", "2 + tan(t)"):
         with pytest.raises(SymfptError, match=r"jumps at t = 1.*montecarlo"):
             first_passage(process, jumpy, 2)
-    result = solved(process, barrier, "montecarlo", 2)
+    result = first_passage(process, barrier, 2, "montecarlo", paths=20_000, rng=0)
     assert abs(result.cdf - (0.5 + 1 / (2 * math.pi))) < result.error + abs(result.grid_bias)
 
 

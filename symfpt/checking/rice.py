@@ -79,7 +79,7 @@ class DirectRates:
     def _statistics(
         self, level: Callable[..., Any], times: Sequence[float], digits: int
     ) -> list[tuple[Any, float]]:
-        """Return the factor and the shape of the velocity integral, each with a harmless error."""
+        """Return the velocity integral's factor and shape, each with a harmless error."""
         with mp.workdps(6 * digits + 60):
 
             def derivative(function: Callable[..., Any], point: Point) -> Any:
@@ -130,7 +130,7 @@ def _stencil(point: Point, digits: int, width: float) -> list[tuple[Any, Any]]:
 
 
 def _standardised(factor: Any, mean: Any, matrix: Any, count: int) -> list[tuple[Any, float]]:
-    """The first velocity is y deviations; the second, given it, has the mean z0 + z1 y of its own."""
+    """Given that the first velocity is y deviations, the second's mean is offset + slope * y."""
     first, last = matrix.rows - count, matrix.rows - 1
     variance = matrix[first, first]
     left = matrix[last, last] - matrix[last, first] ** 2 / variance if variance > 0 else 0

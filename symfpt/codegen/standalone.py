@@ -52,7 +52,8 @@ def n2(t1, t2, barrier{keywords}, slope=0, barrier2=None, slope2=None):
 
     `barrier` and `slope` hold at t1. A moving barrier also needs `barrier2` and `slope2`, at t2.
     """
-    return _standalone_n2(_Formulas, _Backend(), {values}, (t1, t2), (barrier, barrier2), (slope, slope2))
+    _wall = (barrier, barrier2), (slope, slope2)
+    return _standalone_n2(_Formulas, _Backend(), {values}, (t1, t2), *_wall)
 
 
 {formulas}# fmt: on

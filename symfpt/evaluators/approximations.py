@@ -14,8 +14,8 @@ from symfpt.evaluators.pairs import PairTable, Rule, pair_table
 from symfpt.evaluators.panels import nodes_of
 from symfpt.solution import Curves, Solution
 
-# Shares of the crossings with A >= 1. The first is lost in the quadrature's error. Up to the second,
-# as for the rare crossings just after a fixed start, A is capped and the result is flagged.
+# Shares of the crossings with A >= 1. The first is lost in the quadrature's error. Up to the
+# second, as for the rare crossings just after a fixed start, A is capped and the result flagged.
 UNSEEN_SHARE = 1e-7
 TOLERATED_SHARE = 0.02
 CAPPED_DEFICIT = 0.95

@@ -117,8 +117,8 @@ def _standalone_n2(
     swap = columns[0] > columns[1]
     early, late, b1, b2, s1, s2 = (np.where(swap, columns[i ^ 1], columns[i]) for i in range(6))
     # At small lags n2 magnifies the rounding of two barrier values, unless a line replaces them.
-    # The mpmath back end takes its inputs as exact.
-    rounding = 0 if b1.dtype == object else ROUNDING * (abs(b1) + abs(b2) + abs(s1) * late)
+    in_doubles = np.asarray(given[1]).dtype.kind == "f"
+    rounding = ROUNDING * (abs(b1) + abs(b2) + abs(s1) * late) if in_doubles else 0
     straight = np.where((s1 == s2) & (abs(b2 - b1 - s1 * (late - early)) <= rounding), 1, 0)
     rates = backend.rates(stage, [early, late], [b1, b2, s1, s2, straight])
     if np.any(rounding) and not straight.all():
@@ -129,7 +129,7 @@ def _standalone_n2(
 
 
 def _warn_if_moved(rates: Any, bumped: Any) -> None:
-    if not np.allclose(rates, bumped, rtol=1e-8, atol=0):
+    if not np.allclose(rates.astype(float), bumped.astype(float), rtol=1e-8, atol=0):
         warnings.warn(
             "Some times are so close that the rounding of the curved barrier's values spoils n2. "
             "For full accuracy, subtract the barrier's motion from the mean and generate again.",

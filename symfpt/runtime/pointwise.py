@@ -16,7 +16,7 @@ Finish = Callable[[Precise, Statistics], tuple[Any, bool]]
 def rate_at_point(
     stage: Stage, finish: Finish, bits: int, times: Sequence[Fraction], others: Sequence[Fraction]
 ) -> Any:
-    """Return a rate to `bits` bits. At a singular point it is the limit, from later times if any."""
+    """Return a rate to `bits` bits. At a singular point it is the limit, from above if any."""
     rate = None
     if len(set(times)) == len(times):
         # At t = 0 more digits rarely help: the variance is exactly 0 there.

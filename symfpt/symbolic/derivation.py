@@ -14,7 +14,7 @@ from symfpt.symbolic.ordering import BESSEL_FUNCTIONS
 from symfpt.template import Template, template_of
 
 # `simplify` is quick only on short expressions.
-LONGEST_SIMPLIFIED = 60
+LONGEST_SIMPLIFIED = 40
 BETWEEN_NAMES = ("<x(t) x(s)>", "<x(t) v(s)>", "<v(t) x(s)>", "<v(t) v(s)>")
 AT_NAMES = ("<x(t) x(t)>", "<x(t) v(t)>", "<v(t) v(t)>")
 

@@ -6,9 +6,10 @@ A height is the barrier less the mean, and a velocity is taken relative to the h
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
+from mpmath import mp
 
 ONE_TIME = sympy.symbols("xx xv vv height slope", real=True)
 PAIR_MOMENTS = sympy.symbols("x1x1 x1d dd x1v1 dv1 x1v2 dv2 v1v1 v1v2 v2v2", real=True)
@@ -85,12 +86,34 @@ def _Phi(x: sympy.Expr) -> sympy.Expr:
     return sympy.erfc(-x / sympy.sqrt(2)) / 2
 
 
-def _Phi2(h: sympy.Expr, k: sympy.Expr, r: sympy.Expr) -> sympy.Expr:
-    z = sympy.Dummy("z", real=True)
-    return sympy.Integral(_phi(z) * _Phi((k - r * z) / sympy.sqrt(1 - r**2)), (z, -sympy.oo, h))
+class BivariateNormal(sympy.Function):
+    """Phi2(h, k, r). `rewrite(Integral)` gives its definition, which SymPy is slow to evaluate."""
+
+    nargs = 3
+
+    def _eval_rewrite_as_Integral(self, h: Any, k: Any, r: Any, **hints: Any) -> sympy.Expr:
+        z = sympy.Dummy("z", real=True)
+        integrand = _phi(z) * _Phi((k - r * z) / sympy.sqrt(1 - r**2))
+        return sympy.Integral(integrand, (z, -sympy.oo, h))
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        if not all(argument.is_number for argument in self.args):
+            return None
+        with mp.workprec(prec + 40):
+            h, k, r = (argument._to_mpmath(mp.prec) for argument in self.args)
+
+            def density(angle: Any) -> Any:
+                form = h * h - 2 * h * k * mp.sin(angle) + k * k
+                return mp.exp(-form / (2 * mp.cos(angle) ** 2)) / (2 * mp.pi)
+
+            value = mp.ncdf(h) * mp.ncdf(k) + mp.quad(density, [0, mp.asin(r)])
+        return sympy.Expr._from_mpmath(value, prec)
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\Phi_2\left({', '.join(map(printer._print, self.args))}\right)"
 
 
-EXPLICIT = NormalFunctions(_phi, _Phi, _Phi2)
+EXPLICIT = NormalFunctions(_phi, _Phi, BivariateNormal)
 BY_NAME = NormalFunctions(*map(sympy.Function, ("phi", "Phi", "Phi_2")))
 
 

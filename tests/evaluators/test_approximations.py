@@ -116,7 +116,7 @@ def test_negative_density_is_reported_and_not_clipped():
     def clustered(t1, t2):
         return 0.04 * (1 + 60 * np.exp(-(((t2 - t1) - 3) ** 2) / 0.02))
 
-    with pytest.warns(SymfptWarning, match=r"density turns negative at t = (2\.9|3\.0)"):
+    with pytest.warns(SymfptWarning, match=r"density turns negative at t = 3\.1"):
         result = first_passage(
             Rates(0.2, clustered, stationary=True, knots=[3]), t=[3.3, 8], method="stratonovich"
         )

@@ -40,7 +40,8 @@ def test_function_stays_within_its_bound(m, name):
 def test_cancellation_shows_in_the_bound(m):
     x = np.geomspace(1e-7, 10, 40)
     t = m.number(x)
-    result = (m.power(1 + t, 3.5) + m.power(m.root((1 - t) ** 2), 3.5) - 2) / t**2
+    with np.errstate(all="ignore"):
+        result = (m.power(1 + t, 3.5) + m.power(m.root((1 - t) ** 2), 3.5) - 2) / t**2
     with mp.workdps(60):
         for i, value in enumerate(map(mp.mpf, x)):
             exact = ((1 + value) ** 3.5 + abs(1 - value) ** 3.5 - 2) / value**2

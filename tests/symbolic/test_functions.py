@@ -15,7 +15,7 @@ ENVELOPES = [
     "asin(X/9) + acos(X/7) + atan(X) + asinh(X)",
     "sinh(X/2) + cosh(X/3) + tanh(X) + sech(X)",
     "erf(X) + erfc(X/2) + gamma(1 + X/2)",
-    "besselj(0, X) + bessely(1, 1 + X) + besseli(1.5, X) + besselk(0.7, 1 + X)",
+    "besselj(0, X) + bessely(0.4, 1 + X) + besseli(1.5, X) + besselk(0.7, 1 + X)",
     "Abs(X - 2) + sign(X + a) + Min(X, 1.5) + Max(X, 1.7, a)",
     "Piecewise((1 + sqrt(2 - X), (X < 2) & (a > 0)), (1 + log(X - 1), True))",
 ]
