@@ -16,16 +16,16 @@ from tabulate import tabulate
 import symfpt
 from benchmarks.pages import hardware, replace_table
 
-FBM = {"formula": "fbm", "params": {"H": 0.8}, "barrier": 1, "window": 100}
-SMOOTHED = {"formula": "fbm_smoothed", "params": {"H": 0.8, "delta": 0.1}, "barrier": 1}
-GAUSSIAN = {"formula": "exp(-tau**2/2)", "params": {}, "barrier": 3}
-OSCILLATOR = {"formula": "oscillator", "params": {"zeta": 0.1}, "barrier": 3}
-
 Job = dict[str, Any]
+
+FBM: Job = {"formula": "fbm", "params": {"H": 0.8}, "barrier": 1, "window": 100}
+SMOOTHED: Job = {"formula": "fbm_smoothed", "params": {"H": 0.8, "delta": 0.1}, "barrier": 1}
+GAUSSIAN: Job = {"formula": "exp(-tau**2/2)", "params": {}, "barrier": 3}
+OSCILLATOR: Job = {"formula": "oscillator", "params": {"zeta": 0.1}, "barrier": 3}
 
 
 def tenfold() -> Iterator[tuple[str, Job]]:
-    usual = {"window": 10, "times": 200}
+    usual: Job = {"window": 10, "times": 200}
     for name, job in (
         ("montecarlo, `fbm`", usual | FBM | {"paths": 100_000, "steps": 1024}),
         ("montecarlo, `exp(-tau**2/2)`", usual | GAUSSIAN | {"window": 100}),
@@ -55,11 +55,13 @@ def long_grids() -> Iterator[tuple[str, Job]]:
 TABLES = {"tenfold": tenfold, "long": long_grids}
 
 
-def run(formula: str, params: dict, barrier: float, window: float, times: int, **options: Any):
+def run(
+    formula: str, params: dict, barrier: float, window: float, times: int, **options: Any
+) -> tuple[float, float]:
     """Return the seconds of one call after a small one, and this process's peak megabytes."""
     warnings.simplefilter("ignore", symfpt.SymfptWarning)
     process = symfpt.Process(formula, **params)
-    small = {"paths": 10, "steps": 16} if options["method"] == "montecarlo" else {}
+    small: Job = {"paths": 10, "steps": 16} if options["method"] == "montecarlo" else {}
     symfpt.first_passage(process, barrier, 1.0, options["method"], rng=0, **small)
     began = time.perf_counter()
     symfpt.first_passage(process, barrier, np.linspace(0, window, times), rng=0, **options)

@@ -188,11 +188,11 @@ def read_barrier(barrier: Any, side: str, parameters: Parameters) -> Barrier:
 
 
 def barrier_levels(barrier: Any, side: str, t: ArrayLike) -> list[tuple[int, Array]]:
-    """Return the sign of each wall and its position at the times `t`."""
+    """Return the sign of each wall and its position at the times `t`, to eight digits or more."""
 
     def positions(level: Level) -> Array:
         times = 0.0 if level.constant else t
-        values = evaluate("barrier", lambda m, t: level.at(m, t)[:1], [times])[0]
+        values = evaluate("barrier", lambda m, t: level.at(m, t)[:1], [times], rtol=1e-8)[0]
         return np.broadcast_to(values, np.shape(t))
 
     return [(sign, positions(level)) for sign, level in read_barrier(barrier, side, {}).levels]

@@ -1,5 +1,6 @@
 """`crossing_counts`: the mean, variance and Fano factor of the number of crossings."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -97,12 +98,14 @@ def crossing_counts(
     options = {"paths": paths, "steps": steps}
     check_options([method], options, COUNT_METHODS)
     times = as_window_times(t, allow_infinite=method == "rates")
-    flat, settings, notes = times.ravel(), {}, ()
+    flat = times.ravel()
+    settings: Mapping[str, Any] = {}
+    notes: tuple[str, ...] = ()
     if isinstance(process, Rates):
         if method != "rates":
             raise SymfptError("Rates alone cannot be simulated. Use method='rates'.")
         rates, inputs = process, {"process": "own rates"}
-        model_on: Callable[[float], RateModel] = lambda end: own_model(rates, barrier, side, end)  # noqa: E731
+        model_on = functools.partial(own_model, rates, barrier, side)
         columns = _integrated(model_on, flat, lambda: _spacing(rates))
     else:
         gaussian = as_process(process)
@@ -124,8 +127,9 @@ def crossing_counts(
                 problem, flat, seed=as_seed(rng), executor=executor, **chosen
             )
     warn_of(notes)
-    t, mean, variance, fano, *errors = (np.reshape(c, times.shape)[()] for c in (times, *columns))
-    return CrossingCounts(t, mean, variance, fano, *errors, method, settings, notes, inputs)
+    named = zip(("t", *COLUMNS), (times, *columns), strict=True)
+    shaped = {name: np.reshape(column, times.shape)[()] for name, column in named}
+    return CrossingCounts(**shaped, method=method, settings=settings, notes=notes, _inputs=inputs)
 
 
 def _integrated(

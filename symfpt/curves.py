@@ -109,7 +109,7 @@ class Transform(Curve):
             )
         return 1 if rises else -1
 
-    def preimage(self, y: ArrayLike) -> Array:
+    def preimage(self, y: Array) -> Array:
         """Invert in doubles, by bisection on the doubles' own order."""
         largest = np.float64(1e300).view(np.int64)
         low, high = np.full(np.shape(y), -largest), np.full(np.shape(y), largest)

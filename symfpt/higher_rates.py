@@ -53,7 +53,7 @@ def _rate_at_walls(law: FormulaLaw, walls: Sequence[FormulaWall], points: Array)
     p = len(walls)
     scales = [1.0, 0.0, *[1.0] * (1 + p + p * p)]
     formula = functools.partial(_conditioned, law, walls)
-    exponent, scale, definite, *rest = evaluate("joint rate", formula, points.T, scales, 1e-9)
+    exponent, scale, definite, *rest = evaluate("joint rate", formula, list(points.T), scales, 1e-9)
     factor = scale * np.exp(-np.maximum(exponent, 0)) / (2 * math.pi) ** (p / 2)
     live = (definite > 0) & (factor > 0)
     mean, root = np.transpose(rest[:p])[live], np.transpose(rest[p:]).reshape(-1, p, p)[live]

@@ -29,7 +29,7 @@ def landmarks(problem: Problem) -> Array:
     t, z = _resolved(problem)
     depth = np.minimum(z * z / 2 - np.min(z * z) / 2, DEPTH)
     travelled = np.cumsum(abs(np.diff(depth, prepend=depth[:, :1])), axis=1)
-    marked = np.diff(np.floor(travelled / PANEL_DEPTH), prepend=0).any(axis=0)
+    marked = np.diff(np.floor(travelled / PANEL_DEPTH), prepend=0).sum(axis=0) > 0
     # Turning points catch dips too shallow to be marked for their depth.
     for row in depth:
         moving = np.flatnonzero(abs(np.diff(row)) > 1e-9)

@@ -225,7 +225,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
         from distributed import Client
     except ImportError:
         raise SymfptError(
-            "A scheduler needs Dask, which is not installed. Run: pip install 'symfpt[dask]'"
+            "A scheduler needs Dask, which is not installed. Run: pip install 'dask[distributed]'"
         ) from None
     remedy = "Give the address that `dask scheduler` prints, such as tcp://HOST:8786."
     if not address.strip():

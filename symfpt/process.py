@@ -80,7 +80,8 @@ class Process:
         new = {i: exact_value(START_NAMES[i], x) for i, x in enumerate((x0, v0)) if x is not None}
         result = copy.copy(self)
         result._start = dict(sorted((self._start | new).items()))
-        starts, values = [], dict(self._values)
+        starts: list[Start] = []
+        values = dict(self._values)
         for order, value in result._start.items():
             name = START_NAMES[order]
             while name in values:

@@ -47,8 +47,8 @@ class GaussianRates:
 
     def n2(self, t1: Any, t2: Any, atol: Any = 0.0) -> Any:
         total: Any = 0
-        for walls in itertools.product(self.walls, repeat=2):
-            stage = functools.partial(self._pair, *walls)
+        for first, second in itertools.product(self.walls, repeat=2):
+            stage = functools.partial(self._pair, first, second)
             if self.stationary and not np.any(atol):
                 lag = np.asarray(abs(t2 - t1))
                 scale = functools.partial(correlation_time, self.law.gaussian)

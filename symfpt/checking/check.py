@@ -53,7 +53,8 @@ def check(
     (given,) = read_barrier(barrier, "upper", process._values).texts
     process._law.gaussian.require_velocity()
     kernel = kernel or (lambda text, times: crossing_rates(process, text).n(*times))
-    direct, errors = DirectRates(process), {}
+    direct = DirectRates(process)
+    errors: dict[tuple[str, str], list[tuple[float, float]]] = {}
     cases = list(_cases(process, given, t_max))
     with progress_bar(len(cases), "check", "points") as bar, mp.workdps(20):
         for names, text, times in cases:

@@ -36,7 +36,7 @@ def run(args: argparse.Namespace) -> int:
     except DamagedModule as damage:
         print(f"FAILED: {damage}")
         return 1
-    columns = {
+    columns: dict[str, list[object]] = {
         "rate": [regime.rate for regime in regimes],
         "regime": [regime.name for regime in regimes],
         "points": [regime.points for regime in regimes],

@@ -8,7 +8,7 @@ from symfpt.errors import SymfptError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    options.add_process_arguments(parser, "process?", transform=False)
+    options.add_process_arguments(parser, transform=False, optional=True)
     add = parser.add_argument
     add(
         "-o",

@@ -11,16 +11,15 @@ MOST_POINTS = 10**6
 
 
 def add_process_arguments(
-    parser: argparse.ArgumentParser, flag: str = "process", *, transform: bool = True
+    parser: argparse.ArgumentParser,
+    flag: str = "process",
+    *,
+    transform: bool = True,
+    optional: bool = False,
 ) -> None:
     add = parser.add_argument
-    optional = {"nargs": "?"} if flag.endswith("?") else {}
-    add(
-        flag.rstrip("?"),
-        metavar="PROCESS",
-        help="a model, or a covariance in t and s or tau",
-        **optional,
-    )
+    about = "a model, or a covariance in t and s or in tau"
+    add(flag, metavar="PROCESS", nargs="?" if optional else None, help=about)
     add(
         "-p",
         "--param",

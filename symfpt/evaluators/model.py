@@ -1,5 +1,6 @@
 """Rates as the evaluators see them, and the wrapper that makes a user's callables such rates."""
 
+import functools
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -71,16 +72,19 @@ class Rates:
         stationary: bool = False,
         knots: ArrayLike = (),
     ) -> None:
-        if not (callable(n1) or isinstance(n1, numbers.Real)) or not (n2 is None or callable(n2)):
+        if not (callable(n1) or _is_real(n1)) or not (n2 is None or callable(n2)):
             raise SymfptError(
                 "n1 and n2 must be functions, n1(t) and n2(t1, t2); n1 may be a number."
             )
-        if not (isinstance(start_inside, numbers.Real) and 0 <= float(start_inside) <= 1):
+        if not (_is_real(start_inside) and 0 <= float(start_inside) <= 1):
             raise SymfptError(f"start_inside is {start_inside!r}; give a probability from 0 to 1.")
-        self.n1, self.n2 = n1, n2
-        self.start_inside = float(start_inside)
-        self.stationary = bool(stationary)
-        self.knots = np.unique(as_times(knots))
+        self.n1: Callable[..., Any] = (
+            n1 if callable(n1) else functools.partial(np.full_like, fill_value=n1, dtype=float)
+        )
+        self.n2: Callable[..., Any] | None = n2
+        self.start_inside: float = float(start_inside)
+        self.stationary: bool = bool(stationary)
+        self.knots: Array = np.unique(as_times(knots))
 
     def _model(self, window: float) -> RateModel:
         knots = self.knots[(self.knots > 0) & (self.knots < window)]
@@ -100,12 +104,16 @@ class Rates:
             )
 
     def _n1(self, t: Array) -> Array:
-        return _checked("n1", self.n1 if callable(self.n1) else lambda t: self.n1, t)
+        return _checked("n1", self.n1, t)
 
     def _n2(self, t1: Array, t2: Array, atol: Any) -> Array:
         if self.n2 is None:
             raise SymfptError("This needs n2 as well as n1. Give Rates(n1, n2), or use 'hertz'.")
         return _checked("n2", self.n2, np.minimum(t1, t2), np.maximum(t1, t2), slack=atol)
+
+
+def _is_real(value: object) -> bool:
+    return isinstance(value, numbers.Real)
 
 
 def _checked(name: str, function: Callable[..., Any], *times: Array, slack: Any = 0.0) -> Array:

@@ -88,7 +88,7 @@ def conditional_rate(model: RateModel, t: Array, s: Array, atol: Array) -> Array
     """Return n2(t, s) / n1(t); t is one column."""
     rate = model.n1(t)
     alive = rate > 1e-280
-    values = model.n2(*np.broadcast_arrays(t, s), np.where(alive, atol * rate, np.inf))
+    values = model.n2(t + 0 * s, s, np.where(alive, atol * rate, np.inf))
     return np.where(alive, values / np.where(alive, rate, 1), 0)
 
 

@@ -85,7 +85,7 @@ class Panels:
         found = np.searchsorted(self._keys, member + 1j * x, side="right") - 1
         return np.maximum(found, self._first[member])
 
-    def _read(self, series: Array, panel: Index, x: Array) -> Array:
+    def _read(self, series: Any, panel: Index, x: Array) -> Array:
         position = np.clip(2 * (x - self.low[panel]) / self.width[panel] - 1, -1, 1)
         return legendre.legval(position, np.take(series.T, panel, axis=1), tensor=False)
 
@@ -120,7 +120,8 @@ def fit(
     at x = 0. A panel that cannot be split further keeps its error, for the caller to report.
     """
     member, low, high = pieces
-    done = []
+    done: list[list[Any]] = []
+    kept = 0
     for remaining in reversed(range(rounds)):
         values = function(member, nodes_of(low, high))
         width, series = high - low, values @ TO_SERIES
@@ -134,9 +135,10 @@ def fit(
         error[at_origin[better]] = (doubt * width[at_origin])[better]
 
         split = (error > allowed) & (width > narrowest(member, high))
-        if not remaining or 2 * split.sum() + sum(len(part[0]) for part in done) > MOST_PANELS:
+        if not remaining or kept + 2 * split.sum() > MOST_PANELS:
             split[:] = False
         done.append([array[~split] for array in (member, low, high, series, error)])
+        kept += int((~split).sum())
         if not split.any():
             break
         member, low, high = member[split], low[split], high[split]

@@ -48,7 +48,7 @@ def save_results(path: FilePath, comparisons: Sequence["Comparison"]) -> None:
 
 
 def _run_document(comparison: "Comparison") -> dict[str, Any]:
-    results = {}
+    results: dict[str, dict[str, Any]] = {}
     for method, result in comparison.results.items():
         results[method] = {"t": np.ravel(result.t)} | result._columns()
         if result.terms is not None:

@@ -72,9 +72,8 @@ class DoubleBackend:
 
 def _as_doubles(statistics: Statistics) -> Statistics:
     exponent, scale, shape, *errors, indefinite = statistics
-    shape = [np.float64(x) for x in shape]
-    shape[3:] = np.maximum(shape[3:], SMALLEST_RATE)
-    doubles = np.float64(exponent), np.float64(scale), tuple(shape), *map(np.float64, errors)
+    shape = *map(np.float64, shape[:3]), *(max(np.float64(x), SMALLEST_RATE) for x in shape[3:])
+    doubles = np.float64(exponent), np.float64(scale), shape, *map(np.float64, errors)
     return Statistics._make((*doubles, np.bool_(indefinite)))
 
 

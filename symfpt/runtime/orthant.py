@@ -29,7 +29,7 @@ def positive_mean(h: Any) -> Any:
     far = h < -4
     if np.any(far):
         x = np.where(far, -h, 4.0)
-        fraction = 0.0  # Laplace's continued fraction for Mills's ratio, less its first level
+        fraction = 0 * x  # Laplace's continued fraction for Mills's ratio, less its first level
         for level in range(40, 0, -1):
             fraction = level / (x + fraction)
         result = np.where(far, normal_density(x) * fraction / (x + fraction), result)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any
 
 import sympy
 
@@ -90,7 +91,7 @@ def _substituted(node: sympy.Expr) -> sympy.Expr | None:
         if isinstance(chosen, Select) and chosen.args[0] == switch:
             return Select(switch, *map(_at_zero, chosen.args[1:]))
         return _substituted(chosen)
-    arguments = []
+    arguments: list[Any] = []
     for argument in node.args:
         arguments.append(_substituted(argument))
         if arguments[-1] is None:
