@@ -41,7 +41,8 @@ def n2(t1, t2, barrier, *, omega=1.0, sigma=1.0, zeta, slope=0, barrier2=None, s
 
     `barrier` and `slope` hold at t1. A moving barrier also needs `barrier2` and `slope2`, at t2.
     """
-    return _standalone_n2(_Formulas, _Backend(), {"omega": omega, "sigma": sigma, "zeta": zeta}, (t1, t2), (barrier, barrier2), (slope, slope2))
+    _wall = (barrier, barrier2), (slope, slope2)
+    return _standalone_n2(_Formulas, _Backend(), {"omega": omega, "sigma": sigma, "zeta": zeta}, (t1, t2), *_wall)
 
 
 class _Formulas:
@@ -474,7 +475,9 @@ def _besselk(order: Any, x: Any) -> Any:
         return MP.besselk(order, x)
     with MP.extraprec(20 + 3 * int(x)):
         square = x * x / 4
-        head = MP.fsum((-square) ** k * math.factorial(n - k - 1) / math.factorial(k) for k in range(n))
+        head = MP.fsum(
+            (-square) ** k * math.factorial(n - k - 1) / math.factorial(k) for k in range(n)
+        )
         weight = MP.fsum(1 / MP.mpf(j) for j in range(1, n + 1)) - 2 * MP.euler - MP.log(square)
         term, total, k = 1 / MP.mpf(math.factorial(n)), MP.zero, 0
         while k <= x or term > MP.eps * abs(total):
@@ -976,7 +979,9 @@ class Bound:
                 # A constant that is a limit is dear, so precisions share the next power of two.
                 with Precise(2 ** m.bits.bit_length()) as finer:
                     parameters, constants = self._prepare(finer)
-                rounded = [Tracked(m, +c.value, c.error, int(+c.value != c.value)) for c in constants]
+                rounded = [
+                    Tracked(m, +c.value, c.error, int(+c.value != c.value)) for c in constants
+                ]
                 self._prepared[key] = parameters, rounded
             else:
                 with Precise(CONSTANT_BITS) as precise:
@@ -1316,8 +1321,8 @@ def _standalone_n2(
     swap = columns[0] > columns[1]
     early, late, b1, b2, s1, s2 = (np.where(swap, columns[i ^ 1], columns[i]) for i in range(6))
     # At small lags n2 magnifies the rounding of two barrier values, unless a line replaces them.
-    # The mpmath back end takes its inputs as exact.
-    rounding = 0 if b1.dtype == object else ROUNDING * (abs(b1) + abs(b2) + abs(s1) * late)
+    in_doubles = np.asarray(given[1]).dtype.kind == "f"
+    rounding = ROUNDING * (abs(b1) + abs(b2) + abs(s1) * late) if in_doubles else 0
     straight = np.where((s1 == s2) & (abs(b2 - b1 - s1 * (late - early)) <= rounding), 1, 0)
     rates = backend.rates(stage, [early, late], [b1, b2, s1, s2, straight])
     if np.any(rounding) and not straight.all():
@@ -1328,7 +1333,7 @@ def _standalone_n2(
 
 
 def _warn_if_moved(rates: Any, bumped: Any) -> None:
-    if not np.allclose(rates, bumped, rtol=1e-8, atol=0):
+    if not np.allclose(rates.astype(float), bumped.astype(float), rtol=1e-8, atol=0):
         warnings.warn(
             "Some times are so close that the rounding of the curved barrier's values spoils n2. "
             "For full accuracy, subtract the barrier's motion from the mean and generate again.",
@@ -1448,7 +1453,7 @@ def positive_mean(h: Any) -> Any:
     far = h < -4
     if np.any(far):
         x = np.where(far, -h, 4.0)
-        fraction = 0.0  # Laplace's continued fraction for Mills's ratio, less its first level
+        fraction = 0 * x  # Laplace's continued fraction for Mills's ratio, less its first level
         for level in range(40, 0, -1):
             fraction = level / (x + fraction)
         result = np.where(far, normal_density(x) * fraction / (x + fraction), result)
@@ -1552,11 +1557,13 @@ Finish = Callable[[Precise, Statistics], tuple[Any, bool]]
 def rate_at_point(
     stage: Stage, finish: Finish, bits: int, times: Sequence[Fraction], others: Sequence[Fraction]
 ) -> Any:
-    """Return a rate to `bits` bits. At a singular point it is the limit, from later times if any."""
+    """Return a rate to `bits` bits. At a singular point it is the limit, from above if any."""
     rate = None
     if len(set(times)) == len(times):
         # At t = 0 more digits rarely help: the variance is exactly 0 there.
-        rate = _refined(stage, finish, 2 ** (4 * bits).bit_length(), times, others, patient=all(times))
+        rate = _refined(
+            stage, finish, 2 ** (4 * bits).bit_length(), times, others, patient=all(times)
+        )
     for side in (1, -1) if all(times) else (1,):
         if rate is None:
             rate = _limit(stage, finish, bits, times, others, side)
@@ -1687,9 +1694,8 @@ class DoubleBackend:
 
 def _as_doubles(statistics: Statistics) -> Statistics:
     exponent, scale, shape, *errors, indefinite = statistics
-    shape = [np.float64(x) for x in shape]
-    shape[3:] = np.maximum(shape[3:], SMALLEST_RATE)
-    doubles = np.float64(exponent), np.float64(scale), tuple(shape), *map(np.float64, errors)
+    shape = *map(np.float64, shape[:3]), *(max(np.float64(x), SMALLEST_RATE) for x in shape[3:])
+    doubles = np.float64(exponent), np.float64(scale), shape, *map(np.float64, errors)
     return Statistics._make((*doubles, np.bool_(indefinite)))
 
 
