@@ -1,6 +1,7 @@
 """A Gaussian process, described by its covariance and mean."""
 
 import copy
+import keyword
 from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
@@ -123,7 +124,8 @@ class Process:
 
     def _varied(self, values: Parameters) -> "Process":
         """Return the same process with other values for some parameters."""
-        result = Process(self._name, self._recipe.mean, **(self._values | dict(values)))
+        keywords = {f"{name}_": x for name, x in (self._values | dict(values)).items()}
+        result = Process(self._name, self._recipe.mean, **keywords)
         if self._start:
             result = result.given(*map(self._start.get, range(2)))
         for curve in self._transforms:
@@ -203,7 +205,10 @@ def _bind(recipe: Recipe, values: Parameters) -> FormulaLaw:
 
 
 def _assignments(values: Parameters) -> list[str]:
-    return [f"{name}={float(value)!r}" for name, value in values.items()]
+    return [
+        f"{name}{'_' * (keyword.iskeyword(name) or name == 'mean')}={float(value)!r}"
+        for name, value in values.items()
+    ]
 
 
 def _can_be_shifted(law: FormulaLaw, order: int) -> bool:

@@ -6,6 +6,9 @@ from mpmath import mp
 
 import symfpt
 from symfpt import Process, SymfptError, crossing_rates
+from symfpt.posing import walls_of
+from symfpt.rates import GaussianRates
+from symfpt.runtime.double_backend import DoubleBackend
 from tests.reference import process_of, row_id, rows
 
 GAUSSIAN = "exp(-tau**2/2)"
@@ -178,3 +181,23 @@ def test_rough_processes_have_no_rates(process):
 def test_bad_times_are_refused(t, backend):
     with pytest.raises(SymfptError):
         symfpt.crossing_rates(Process(GAUSSIAN), 1, backend=backend).n1(t)
+
+
+@pytest.mark.parametrize(
+    ("process", "barrier"),
+    [
+        (Process("squared_exponential").given(0, 1), "-3 + t"),
+        (Process("matern52", mean="3*t"), "20 + sin(t)"),
+        (Process("random_acceleration"), "1 + t**2"),
+        (Process("oscillator", zeta=0.01), 20),
+    ],
+    ids=repr,
+)
+def test_values_accepted_in_doubles_survive_a_tighter_tolerance(process, barrier):
+    rng = np.random.default_rng(0)
+    t1 = 10 ** rng.uniform(-1, 1.5, 4000)
+    t2 = t1 + 10 ** rng.uniform(-2, 1.5, t1.size)
+    rates = crossing_rates(process, barrier)
+    tight = GaussianRates(process._law, walls_of(process, barrier, "upper"), DoubleBackend(1e-13))
+    np.testing.assert_allclose(rates.n2(t1, t2), tight.n2(t1, t2), rtol=1e-9, atol=1e-285)
+    np.testing.assert_allclose(rates.n1(t1), tight.n1(t1), rtol=1e-12, atol=1e-285)

@@ -91,7 +91,7 @@ def _finish(statistics: Statistics, rtol: float, atol: Any) -> tuple[Any, Any]:
             (abs(statistics.shape[0]) + 1) * (abs(statistics.shape[1]) + 1)
         )
         slack = np.where(hopeless, np.inf, atol / factor)
-        moment = positive_product(statistics.shape, rtol, slack)
+        moment = np.where(hopeless, np.nan, positive_product(statistics.shape, rtol, slack))
     rate = factor * moment
     error = rate_error(DOUBLES, statistics, rate)
     accurate = (error <= rtol * rate + atol) & np.isfinite(rate)
