@@ -19,8 +19,8 @@ from symfpt.problem import Problem
 REPLICATES = 32
 # Student's 99.5th percentile with REPLICATES - 1 degrees of freedom.
 STUDENT = 2.744
-# Numbers in one block of paths, which should fit a core's cache.
-BLOCK_NUMBERS = 2**16
+# Numbers in one block of paths: enough to hide the cost of a call, few enough to stay in cache.
+BLOCK_NUMBERS = 2**18
 TASK_WORK = 2e7
 # The work of one entry of a covariance matrix, and of one multiply-add of its factorisation.
 ENTRY_WORK = 100.0
@@ -205,7 +205,7 @@ def _sample(
     net, offset = divmod(start, NET_SIZE)
     nets = _nets((*key, net), sampler.dimensions)
     rng = np.random.default_rng([*key, net, 1, offset, first])
-    width = max(_power_of_two(BLOCK_NUMBERS / sampler.nodes.size), 512)
+    width = min(max(_power_of_two(BLOCK_NUMBERS / sampler.nodes.size), 512), 4096)
     size = min(points, width)
     together = min(replicates, width // size)
     passed = np.zeros((replicates, len(sampler.levels), sampler.mesh.knots.size))
