@@ -6,6 +6,7 @@ Arguments broadcast. n1 is right to 1e-12 and n2 to 1e-9, relative.
 
 # ruff: noqa: E501, I001, RUF012
 import functools
+import itertools
 import math
 import mpmath
 import numbers
@@ -269,13 +270,19 @@ class _Formulas:
 
     @staticmethod
     def time_switches(m, p, c, t):
-        switch0 = c[0] - t
-        return [switch0]
+        u0 = t - c[0]
+        switch0 = u0
+        switch1 = -u0
+        switch2 = t + c[0]
+        return [switch0, switch1, switch2]
 
     @staticmethod
     def lag_switches(m, p, c, lag):
-        switch0 = c[0] - lag
-        return [switch0]
+        u0 = lag - c[0]
+        switch0 = u0
+        switch1 = -u0
+        switch2 = lag + c[0]
+        return [switch0, switch1, switch2]
 # fmt: on
 
 
@@ -622,7 +629,9 @@ class Precise(Arithmetic):
         sizes = [abs(value.value) for value in history]
         if sizes[-1] <= max(last.error, self.sqrt(self.unit) * sizes[0]):
             return Tracked(self, MP.zero, last.size), True
-        if len(history) > 2 and sizes[-1] > 1.5 * sizes[-2] > 2.25 * sizes[-3]:
+        growth = [later - earlier for earlier, later in itertools.pairwise(sizes[-3:])]
+        accelerates = len(growth) == 2 and growth[1] > 1.5 * growth[0] > 1e-9 * sizes[-3]
+        if accelerates and (len(history) > 4 or sizes[-1] > 1.5 * sizes[-2]):
             return Tracked(self, last.value * MP.inf, MP.inf), True
         change = abs(last.value - history[-2].value)
         if len(history) > 2 and (before := abs(history[-2].value - history[-3].value)) > change:
@@ -1087,12 +1096,35 @@ class Gaussian(Bound):
                     return "its velocity has infinite variance"
         return None
 
+    @functools.cached_property
+    def _moves_without_velocity(self) -> bool:
+        with np.errstate(all="ignore"):
+            lags, zero = DOUBLES.number(PROBE_TIMES), DOUBLES.number(0)
+            velocity = self.call("moments_at", DOUBLES, zero)[2]
+            between = self.call("moments_between", DOUBLES, lags, zero, lags)[3]
+            return bool(np.any(abs(between.rough) - between.error > 1e3 * velocity.size))
+
+    def require_defined(self) -> None:
+        with np.errstate(all="ignore"):
+            times = DOUBLES.number(PROBE_TIMES)
+            (covariance,) = self.call("as_typed", DOUBLES, times, 0.37 * times)
+        if not np.isfinite(covariance.size).any():
+            raise SymfptError(
+                "The covariance is undefined or not real at these values of its parameters. "
+                "Look for a division by zero, or a root or logarithm of a negative number."
+            )
+
     def require_velocity(self) -> None:
         if self.roughness:
             raise SymfptError(
                 f"This process is rough: {self.roughness}, so it has no crossing rates. Use the "
                 "method 'converged' or 'montecarlo', or a differentiable model: fbm_smoothed or "
                 "fbm_baghram in place of fbm, matern32 in place of exp(-tau)."
+            )
+        if self.formulas.stationary and self._moves_without_velocity:
+            raise SymfptError(
+                "The formula gives the velocity a covariance larger than its variance, so it is "
+                "not positive semidefinite. Check the formula and its parameters."
             )
 
 
@@ -1285,6 +1317,7 @@ def correlation_time(gaussian: Gaussian) -> float:
 def _bound_process(formulas: Any, parameters: tuple[tuple[str, Fraction], ...]) -> Gaussian:
     check_domains(formulas.domains, dict(parameters))
     gaussian = Gaussian(formulas, dict(parameters))
+    gaussian.require_defined()
     gaussian.require_velocity()
     return gaussian
 
@@ -1747,7 +1780,7 @@ def _finish(statistics: Statistics, rtol: float, atol: Any) -> tuple[Any, Any]:
             (abs(statistics.shape[0]) + 1) * (abs(statistics.shape[1]) + 1)
         )
         slack = np.where(hopeless, np.inf, atol / factor)
-        moment = positive_product(statistics.shape, rtol, slack)
+        moment = np.where(hopeless, np.nan, positive_product(statistics.shape, rtol, slack))
     rate = factor * moment
     error = rate_error(DOUBLES, statistics, rate)
     accurate = (error <= rtol * rate + atol) & np.isfinite(rate)

@@ -95,14 +95,14 @@ def _applicable(job: Job, window: float) -> tuple[list[str], list[str]]:
 
 
 def _as_far_as_it_exists(job: Job, window: float, method: str, executor: Any) -> Solution:
-    arguments = method, job.options, job.seed, executor
-    try:
-        return solve(job.process, job.barrier, window, *arguments, stop_at_breakdown=True)
-    except BreakdownError as error:
-        early = solve(
-            job.process, job.barrier, 0.99 * error.time, *arguments, stop_at_breakdown=True
-        )
-        return replace(early, notes=(*early.notes, f"Stratonovich ends early. {error}"))
+    arguments, notes = (method, job.options, job.seed, executor), []
+    while True:
+        try:
+            solution = solve(job.process, job.barrier, window, *arguments, stop_at_breakdown=True)
+        except BreakdownError as error:
+            window, notes = 0.99 * error.time, [f"The method '{method}' ends early. {error}"]
+        else:
+            return replace(solution, notes=(*solution.notes, *notes))
 
 
 def _fano_remark(job: Job, window: float) -> list[str]:

@@ -43,7 +43,9 @@ def exact_parameters(values: Mapping[str, Any]) -> dict[str, Fraction]:
     return exact
 
 
-def check_parameters(what: str, needed: Collection[str], given: Collection[str]) -> None:
+def check_parameters(
+    what: str, needed: Collection[str], given: Collection[str], remedy: str = "Give it as {0}=VALUE"
+) -> None:
     """Refuse a parameter that has no use, or no value."""
     for name in given:
         if name not in needed:
@@ -55,8 +57,8 @@ def check_parameters(what: str, needed: Collection[str], given: Collection[str])
         if name not in given:
             hint = suggestion(name, [*given, "tau"]) if len(name) > 1 else ""
             raise SymfptError(
-                f"{what} needs a value for '{name}'.{hint} Give it as {name}=VALUE in Python, or "
-                f"-p {name}=VALUE in the command."
+                f"{what} needs a value for '{name}'.{hint} {remedy.format(name)} in Python, or "
+                f"give -p {name}=VALUE in the command."
             )
 
 
@@ -70,7 +72,12 @@ class Curve:
         self.parameters = {
             name: available[name] for name in formulas.parameters if name in available
         }
-        check_parameters(f"The {what} {text!r}", formulas.parameters, self.parameters)
+        check_parameters(
+            f"The {what} {text!r}",
+            formulas.parameters,
+            self.parameters,
+            "Write the number into the formula",
+        )
         self.constant: bool = formulas.constant
         self.bound = Bound(formulas, self.parameters)
 

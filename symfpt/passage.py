@@ -61,7 +61,8 @@ def first_passage(
     side : {"upper", "lower", "both"}
         Rising to the barrier, falling to it, or leaving ``|x| < barrier``.
     rtol : float, optional
-        "converged": the error to reach, relative to the last cdf. 1e-3 if differentiable.
+        "converged": the error to reach, relative to the last cdf. By default 1e-3, or
+        for a rough process 1e-2 (0.1 if its Hurst exponent is below 0.24).
     order : int, optional
         "series": the number of terms, 4 by default.
     paths : int, optional

@@ -69,7 +69,7 @@ class Problem:
         computed directly. A fixed start on a wall that moves away from it counts as inside, so
         a method must not test a point of zero variance at t = 0 against the walls.
     kinks, lag_kinks
-        The times and lags in the window at which a formula switches from one branch to another.
+        The times and lags in the window at which a formula changes branch or may have a peak.
     """
 
     law: Law

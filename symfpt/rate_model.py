@@ -1,7 +1,6 @@
 """The rates of a posed problem, with the hints that the evaluators' quadrature needs."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,6 @@ from symfpt.problem import Problem
 from symfpt.rates import GaussianRates
 from symfpt.runtime.double_backend import DoubleBackend
 from symfpt.runtime.kernel import correlation_time
-from symfpt.runtime.tracked import Tracked
 from symfpt.runtime.vector import DOUBLES
 
 N1_RTOL = 1e-10
@@ -33,14 +31,9 @@ def rate_model(problem: Problem, *, pairs: bool = True) -> RateModel:
     model = RateModel(single.n1, pair.n2, *start, problem.stationary, landmarks(problem))
     if not pairs:
         return model
-    echoes = _echoes(pair, problem.window) if problem.law.stationary else []
+    echoes = _echoes(pair, problem.window)
     inner_scale = _inner_scale(pair, problem.window)
     return replace(model, lags=(*problem.lag_kinks, *echoes), inner_scale=inner_scale)
-
-
-def _between(rates: GaussianRates, early: Any, lag: Array) -> list[Tracked]:
-    times = map(DOUBLES.number, (early + lag, early + 0 * lag, lag))
-    return [x + 0 * lag for x in rates.law.gaussian.call("moments_between", DOUBLES, *times)]
 
 
 def _inner_scale(rates: GaussianRates, window: float) -> float:
@@ -48,33 +41,56 @@ def _inner_scale(rates: GaussianRates, window: float) -> float:
     lags, t = window * 4.0 ** -np.arange(1, 18), np.array([[0.01], [0.1], [0.7]]) * window
     with np.errstate(all="ignore"):
         variance = rates.law.gaussian.call("moments_at", DOUBLES, DOUBLES.number(t))[2].rough
-        velocity = _between(rates, t, lags + 0 * t)[3]
+        times = map(DOUBLES.number, (t + lags, t, lags))
+        velocity = rates.law.gaussian.call("moments_between", DOUBLES, *times)[3] + 0 * (t + lags)
         changed = (velocity.rough + velocity.error < variance / 2).any(axis=0)
     return float(min(lags[changed], default=window) / 4)
 
 
 def _echoes(rates: GaussianRates, window: float) -> list[float]:
-    """Return the lags of the correlation's peaks, where n2 may have narrow spikes."""
-    scale = correlation_time(rates.law.gaussian)
-    if not 0 < scale < np.inf:
+    """Return the lags of a stationary correlation's peaks, where n2 may have narrow spikes.
+
+    Refuse any process whose correlation comes back to 1.
+    """
+    origins, span, steps = window * np.array([[1e-3], [0.03], [0.2], [0.5]]), window, 1024
+    if rates.law.stationary:
+        step = correlation_time(rates.law.gaussian) / STEPS_PER_CORRELATION_TIME
+        if not 0 < step < np.inf:
+            return []
+        origins, span = np.zeros((1, 1)), min(window, MOST_STEPS * step)
+        steps = int(span / step) + 4
+    grid = np.linspace(origins, origins + np.minimum(span, window - origins), steps + 1, axis=1)[
+        ..., 0
+    ]
+    size = abs(_correlation(rates, origins, grid))
+    middle = size[:, 1:-1]
+    has_fallen = np.fmin.accumulate(size, axis=1)[:, 1:-1] < 1 - 1e-6
+    is_peak = (middle > size[:, :-2]) & (middle >= size[:, 2:]) & has_fallen
+    row, column = np.nonzero(is_peak & (middle > (1e-4 if rates.law.stationary else 0.5)))
+    if not row.size:
         return []
-    steps = int(min(STEPS_PER_CORRELATION_TIME * window / scale + 3, MOST_STEPS))
-    lags = np.arange(1, steps) * scale / STEPS_PER_CORRELATION_TIME
-    with np.errstate(all="ignore"):
-        size = abs(_between(rates, 0.0, lags)[0].rough) / rates.law.at_start[0]
-        middle = size[1:-1]
-        peaks = lags[1:-1][(middle > size[:-2]) & (middle >= size[2:]) & (middle > 1e-4)]
-        for _ in range(3):  # Newton's steps to where the correlation's derivative is 0
-            _, _, slope, bend = _between(rates, 0.0, peaks)
-            peaks = peaks + np.clip(np.nan_to_num(slope.rough / bend.rough), -scale / 4, scale / 4)
-        peaks = peaks[(peaks > 0) & (peaks < window)]
-        correlation = _between(rates, 0.0, peaks)[0].rough / rates.law.at_start[0]
-    repeats = (abs(correlation) if len(rates.walls) > 1 else correlation) > 1 - 1e-12
-    if rates.stationary and repeats.any():
+    low, high, each = grid[row, column], grid[row, column + 2], np.arange(row.size)
+    for _ in range(8):
+        t = np.linspace(low, high, 17, axis=1)
+        correlation = _correlation(rates, origins[row], t)
+        best = abs(correlation[:, 1:-1]).argmax(axis=1) + 1
+        low, high, peak = t[each, best - 1], t[each, best + 1], correlation[each, best]
+    repeats = (abs(peak) if len(rates.walls) > 1 else peak) > 1 - 1e-12
+    if repeats.any():
+        time = float(low[repeats].min())
         raise BreakdownError(
-            f"The process repeats itself after a lag of {peaks[repeats][0]:.6g}, so n2 has a "
-            "delta peak there, which cannot be integrated. Use the method 'converged' or "
-            "'montecarlo', or a shorter window.",
-            float(peaks[repeats][0]),
+            f"By t = {time:.6g} the process repeats an earlier value exactly, so n2 has a delta "
+            "peak, which cannot be integrated. Use the method 'converged' or 'montecarlo', or a "
+            "shorter window.",
+            time,
         )
-    return list(map(float, peaks))
+    return list(map(float, low)) if rates.law.stationary else []
+
+
+def _correlation(rates: GaussianRates, early: Array, late: Array) -> Array:
+    """Return the correlation in doubles, or NaN where rounding has spoilt it."""
+    call, t, s = rates.law.gaussian.call, DOUBLES.number(late), DOUBLES.number(early)
+    with np.errstate(all="ignore"):
+        scale = DOUBLES.root(call("variance", DOUBLES, t)[0] * call("variance", DOUBLES, s)[0])
+        correlation = call("covariance", DOUBLES, t, s, t - s)[0] / scale + 0 * late
+    return np.where(correlation.error < 1e-6, correlation.rough, np.nan)

@@ -79,7 +79,10 @@ class FirstPassage:
 
         With `with_error`, also return how far ``error`` lets that time move.
         """
-        level = np.asarray(probability, dtype=float)
+        try:
+            level = np.asarray(probability, dtype=float)
+        except (TypeError, ValueError):
+            raise SymfptError(f"The probability is {probability!r:.60}; give numbers.") from None
         reached = float(self._solution.at(self._solution.knots).cdf.max())
         for value in level[~((level >= 0) & (level <= min(reached, 1)))][:1]:
             raise SymfptError(
@@ -99,9 +102,7 @@ class FirstPassage:
 
         This is not the mean first-passage time, which is larger and may be infinite.
         """
-        knots = self._solution.knots
-        pieces = 1 + 64 // knots.size
-        edges = np.append(np.linspace(knots[:-1], knots[1:], pieces, False, axis=1), knots[-1])
+        edges = self._fine_knots
         curves = self._solution.at(nodes_of(edges[:-1], edges[1:]).ravel())
         weights = np.outer(np.diff(edges), WEIGHTS).ravel()
         mean = float(curves.sf @ weights)
@@ -135,6 +136,12 @@ class FirstPassage:
     def _window(self) -> float:
         return float(self._solution.knots[-1])
 
+    @property
+    def _fine_knots(self) -> Array:
+        """The knots, and enough others for a distribution that is over early in its window."""
+        shares = np.append(np.linspace(0, 1, 65), 2.0 ** np.arange(-80, -6))
+        return np.union1d(self._solution.knots, self._window * shares)
+
     def _columns(self) -> dict[str, Array]:
         names = ("cdf", "sf", "pdf", "error", "grid_bias", "lower", "upper")
         return {n: np.ravel(getattr(self, n)) for n in names if getattr(self, n) is not None}
@@ -145,7 +152,7 @@ class FirstPassage:
         return Comparison(np.ravel(self.t), self._inputs, {self.method: self})
 
     def _first_reaching(self, levels: Array) -> Array:
-        knots = self._solution.knots
+        knots = self._fine_knots
         running = np.maximum.accumulate(self._solution.at(knots).cdf)
         after = np.minimum(np.searchsorted(running, levels), knots.size - 1)
         low, high = knots[np.maximum(after - 1, 0)], knots[after]

@@ -93,7 +93,7 @@ def enumeration_series(problem: Problem, *, order: Any = DEFAULT_ORDER, seed: in
             f"order is {order}, and the limit is {HIGHEST_ORDER}. The method 'converged' sums all "
             "orders at once."
         )
-    count = MeanCount(rate_model(problem, pairs=False))
+    count = MeanCount(rate_model(problem, pairs=order > 1))
     if count.total < 1e-140:
         raise SymfptError(
             f"The mean number of crossings is {count.total:.3g}, so the higher terms underflow. "

@@ -29,15 +29,11 @@ def _call(law: FormulaLaw, name: str, *times: Array) -> Tracked:
 @functools.lru_cache(maxsize=64)
 def check_formula(law: FormulaLaw) -> None:
     """Refuse a formula that is undefined everywhere, not symmetric, or broken at t = s."""
+    law.gaussian.require_defined()
     with np.errstate(all="ignore"):
         t = np.repeat(PROBE_TIMES[np.argsort(abs(np.log(PROBE_TIMES)))], 3)
         s = t * np.resize([0.37, 0.93, 0.02], t.size)
         forward, backward = _call(law, "as_typed", t, s), _call(law, "as_typed", s, t)
-        if not np.isfinite(forward.size).any():
-            raise SymfptError(
-                "The covariance is undefined or not real at these values of its parameters. "
-                "Look for a division by zero, or a root or logarithm of a negative number."
-            )
         unequal = _differ(forward, backward) | (np.isnan(backward.rough) & _is_sound(forward))
         for i in np.flatnonzero(unequal)[:1]:
             raise SymfptError(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from symfpt import Process, SymfptError, crossing_counts
+from symfpt import Process, SymfptError, SymfptWarning, crossing_counts
 
 
 # Rawat et al., arXiv:2605.25278
@@ -55,3 +55,17 @@ def test_an_early_window_is_as_good_beside_a_long_one():
     assert beside.fano[1] == pytest.approx(alone.fano, abs=1e-5)
     assert beside.fano_error[1] < 1e-5
     assert (beside.mean[0], beside.fano[0]) == (0, 1)
+
+
+def test_a_distant_echo_or_a_frozen_part_is_not_overlooked():
+    echo = Process("exp(-tau**2/2) + 0.4*exp(-(tau - 500)**2/2) + 0.4*exp(-(tau + 500)**2/2)")
+    short, long, endless = crossing_counts(echo, 1, [2000, 4000, np.inf]).fano
+    assert endless == pytest.approx(2 * long - short, abs=1e-5)
+    with pytest.raises(SymfptError, match="does not settle"):
+        crossing_counts(Process("exp(-tau**2/2) + 1e-6"), 1, np.inf)
+
+
+def test_simulated_counts_warn_where_tiny_excursions_abound():
+    process = Process("fbm_smoothed", H=0.3, delta=0.5)
+    with pytest.warns(SymfptWarning, match="may miss more crossings"):
+        crossing_counts(process, 0.5, 5, "montecarlo", side="lower", paths=20_000, rng=1)

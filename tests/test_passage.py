@@ -152,3 +152,10 @@ def test_only_simulation_follows_a_jump():
 def test_bad_requests_are_refused(arguments, options, message):
     with pytest.raises(SymfptError, match=message):
         first_passage(*arguments, **options)
+
+
+def test_summaries_in_a_window_far_longer_than_the_passage():
+    rate, inside = math.exp(-0.5) / (2 * math.pi), stats.norm.cdf(1)
+    result = first_passage(Process("squared_exponential"), 1, 1e12, "hertz")
+    assert result.restricted_mean() == pytest.approx(inside / rate)
+    assert result.quantile(0.5) == pytest.approx(math.log(2 * inside) / rate)

@@ -201,3 +201,9 @@ def test_values_accepted_in_doubles_survive_a_tighter_tolerance(process, barrier
     tight = GaussianRates(process._law, walls_of(process, barrier, "upper"), DoubleBackend(1e-13))
     np.testing.assert_allclose(rates.n2(t1, t2), tight.n2(t1, t2), rtol=1e-9, atol=1e-285)
     np.testing.assert_allclose(rates.n1(t1), tight.n1(t1), rtol=1e-12, atol=1e-285)
+
+
+@pytest.mark.parametrize(("a", "message"), [(1.9999, "rough"), (2.1, "not positive semidefinite")])
+def test_a_power_just_off_two_is_refused(a, message):
+    with pytest.raises(SymfptError, match=message):
+        crossing_rates(Process("exp(-tau**a)", a=a), 1).n1(0)

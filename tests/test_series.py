@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 import pytest
 
-from symfpt import Process, SymfptWarning, crossing_counts, first_passage
+from symfpt import BreakdownError, Process, SymfptWarning, crossing_counts, first_passage
 from tests.reference import process_of, row_id, rows
 
 # This row lies above the series' upper bound: see the last test, and tests/data/README.md.
@@ -56,3 +56,8 @@ def test_three_routes_agree_on_the_disputed_row():
     converged = first_passage(*arguments, rtol=5e-5, rng=0)
     assert series.lower - converged.error < converged.cdf < series.upper + converged.error
     assert converged.cdf + converged.error < float(DISPUTED["cdf"])
+
+
+def test_a_periodic_process_gets_no_false_bounds():
+    with pytest.raises(BreakdownError, match="repeats"):
+        first_passage(Process("exp(-2*sin(tau/2)**2)"), 2, 10, "series")

@@ -2,12 +2,22 @@
 
 import argparse
 import contextlib
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from symfpt.errors import SymfptError
 
 MOST_POINTS = 10**6
+
+
+class _Once(argparse.Action):
+    """Refuse a second file name, which argparse would let replace the first."""
+
+    def __call__(self, parser: Any, args: Any, value: Any, flag: str | None = None) -> None:
+        if getattr(args, self.dest) is not None:
+            parser.error(f"{flag} is given twice, and only one such file is written")
+        setattr(args, self.dest, value)
 
 
 def add_process_arguments(
@@ -47,9 +57,13 @@ def add_barrier_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def add_output_arguments(parser: argparse.ArgumentParser, *, plot: bool = True) -> None:
-    parser.add_argument("--out", metavar="FILE", help="write the results as .csv or .json")
+    parser.add_argument(
+        "--out", action=_Once, metavar="FILE", help="write the results as .csv or .json"
+    )
     if plot:
-        parser.add_argument("--plot", metavar="FILE", help="draw them as .png, .svg or .pdf")
+        parser.add_argument(
+            "--plot", action=_Once, metavar="FILE", help="draw them as .png, .svg or .pdf"
+        )
 
 
 def add_sampling_arguments(parser: argparse.ArgumentParser) -> None:
@@ -102,6 +116,10 @@ def barriers_from(args: argparse.Namespace) -> tuple[list[Any], str]:
 
     barriers: list[Any] = []
     for text in map(str.strip, args.barrier):
+        if text.startswith("[") and re.search(r"[a-df-zA-DF-Z(]", text):
+            raise SymfptError(
+                "A list of barriers holds numbers only. Repeat --barrier for formulas."
+            )
         barriers += parse_values("--barrier", text) if text.startswith("[") else [text]
     if args.lower is None:
         return barriers, args.side or "upper"

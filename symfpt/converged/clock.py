@@ -13,17 +13,12 @@ from scipy.special import exprel
 from symfpt.arrays import Array
 from symfpt.converged.correlations import increments
 from symfpt.errors import SymfptError
+from symfpt.landmarks import MOST_TIMES, resolved_times, standardise, walls_at
 from symfpt.problem import Problem
 from symfpt.rates import GaussianRates
 from symfpt.runtime.double_backend import DoubleBackend
 
-# A wall this many standard deviations away is as good as absent.
-FAR = 1e3
-# The normal density underflows here.
-UNSEEN = 39
 LOG_TINY = -740.0
-MOST_OCTAVES = 200
-MOST_TIMES = 2**16
 
 
 @dataclass(frozen=True)
@@ -59,16 +54,7 @@ class Survey:
 
 def survey(problem: Problem) -> Survey:
     """Tabulate the problem on times that resolve the walls' distance from the mean."""
-    geometric = 2.0 ** (np.arange(-16 * _quiet_octaves(problem), -16 * 6) / 16)
-    times = problem.window * np.concatenate([geometric, np.arange(32, 2049) / 2048])
-    # The rate jumps at a kink, so it is taken on both sides.
-    sides = np.outer(problem.kinks, [1 - 1e-11, 1 + 1e-11]).clip(max=problem.window)
-    times = _resolve(problem, np.union1d(times, sides))
-
-    with np.errstate(divide="ignore"):
-        log_rate = np.maximum(
-            np.log(_rate(problem, times)) - np.log(problem.start_inside), LOG_TINY
-        )
+    times, log_rate = _log_rates(problem, resolved_times(problem, fineness=4))
     log_rate = np.append(log_rate[0] if problem.law.covariance(0.0, 0.0) else LOG_TINY, log_rate)
     deviation, heights = (np.insert(a, 0, a[..., 0], axis=-1) for a in walls_at(problem, times))
     times = np.concatenate([[0.0], times])
@@ -79,17 +65,26 @@ def survey(problem: Problem) -> Survey:
     return Survey(clock, deviation, heights, distance)
 
 
-def walls_at(problem: Problem, t: Array) -> tuple[Array, Array]:
-    """Return the standard deviation at `t`, and a row of heights for each wall."""
-    deviation = np.sqrt(np.maximum(problem.law.covariance(t, t), 0.0))
-    heights = [np.broadcast_to(wall.height(t), t.shape) for wall in problem.walls]
-    return np.broadcast_to(deviation, t.shape), np.array(heights, dtype=float)
+def _log_rates(problem: Problem, times: Array) -> tuple[Array, Array]:
+    """Add times where the rate changes abruptly, as it does where a fast wall turns back."""
 
+    def log_rate(t: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.maximum(np.log(_rate(problem, t)) - np.log(problem.start_inside), LOG_TINY)
 
-def standardise(heights: Array, deviation: Array) -> Array:
-    """Return heights in standard deviations, within +-FAR even where there is no spread."""
-    certain = np.where(heights > 0, FAR, -FAR)
-    return np.divide(heights, deviation, out=certain, where=np.abs(heights) < FAR * deviation)
+    logs = log_rate(times)
+    for _ in range(12 if problem.law.differentiable else 0):
+        most = np.diff(times) * np.exp(np.maximum(logs[:-1], logs[1:]))
+        abrupt = (np.abs(np.diff(logs)) > 0.3) & (most > 1e-4 * min(most.sum(), 1.0))
+        at = np.flatnonzero(abrupt & (np.diff(times) > 1e-12 * times[1:]) & (most > 1e-300))
+        if not at.size or times.size > MOST_TIMES:
+            break
+        added = np.linspace(times[at], times[at + 1], 9, axis=1)[:, 1:-1].ravel()
+        times, logs = (
+            np.insert(old, np.repeat(at + 1, 7), new)
+            for old, new in ((times, added), (logs, log_rate(added)))
+        )
+    return times, logs
 
 
 def _refuse_certain_passage(times: Array, distance: Array) -> None:
@@ -107,51 +102,6 @@ def _refuse_certain_passage(times: Array, distance: Array) -> None:
 def _mean_rate(log_start: Array, log_end: Array) -> Array:
     top = np.maximum(log_start, log_end)
     return np.where(top > LOG_TINY, np.exp(top) * exprel(-np.abs(log_end - log_start)), 0.0)
-
-
-def _distance(problem: Problem, t: Array) -> Array:
-    deviation, heights = walls_at(problem, t)
-    return standardise(heights, deviation).min(axis=0)
-
-
-def _quiet_octaves(problem: Problem) -> int:
-    """Return how often to halve the window to reach a time before which nothing happens."""
-    spread, heights_at_start = walls_at(problem, np.zeros(1))
-    for most in (50, MOST_OCTAVES):
-        t = problem.window * 0.5 ** np.arange(most + 1)
-        deviation, heights = walls_at(problem, t)
-        moved = np.abs(heights - heights_at_start)
-        if spread > 0:
-            change = np.sqrt(increments(problem.law, t, t)) + moved.max(axis=0)
-            busy = change > 1e-5 * spread
-        else:
-            busy = standardise(heights, deviation).min(axis=0) < UNSEEN
-            busy |= ((moved > 0.01 * heights_at_start) & (heights_at_start > 0)).any(axis=0)
-        if not busy[-1]:
-            break
-    return max(int(np.flatnonzero(busy).max(initial=0)) + 1, 14 if spread > 0 else 6)
-
-
-def _resolve(problem: Problem, times: Array) -> Array:
-    """Halve the steps across which the distance changes much, and close in on its minima."""
-    distance = _distance(problem, times)
-    for _ in range(50):
-        near = np.hypot(max(distance.min(), 0.0), 7.0)
-        lower = np.minimum(distance[:-1], distance[1:])
-        split = np.abs(np.diff(np.clip(distance, -9, UNSEEN))) > np.where(lower < near, 0.05, 0.4)
-        change = np.diff(distance)
-        dips = (change[:-1] < 0) & (change[1:] >= 0) & (change[1:] - change[:-1] > 0.02)
-        dips &= distance[1:-1] > -9
-        split[:-1] |= dips
-        split[1:] |= dips
-        split &= np.diff(times) > 1e-13 * times[1:]
-        if not split.any() or times.size > MOST_TIMES:
-            break
-        at = np.flatnonzero(split)
-        middles = (times[at] + times[at + 1]) / 2
-        times = np.insert(times, at + 1, middles)
-        distance = np.insert(distance, at + 1, _distance(problem, middles))
-    return times
 
 
 def _rate(problem: Problem, t: Array) -> Array:

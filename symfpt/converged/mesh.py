@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from symfpt.arrays import Array
-from symfpt.converged.clock import Survey, standardise, walls_at
+from symfpt.converged.clock import Survey
 from symfpt.converged.correlations import increments
+from symfpt.landmarks import standardise, walls_at
 from symfpt.problem import Problem
 
 # Halving a step raises a path's highest grid value by about GAINS standard deviations of a
@@ -77,7 +78,7 @@ def build_mesh(problem: Problem, table: Survey, span: float, most: int, fineness
     """Halve cells until they are fine enough or, worst first, until there are `most`."""
     times = table.clock.times
     importance, passed = _importance(problem, table, span)
-    knots = _first_knots(problem, times, span, passed)
+    knots = _first_knots(problem, table, span, passed)
     most = min(most + knots.size, MOST_CELLS)
     sharpness = max(1.0, abs(float(table.distance[importance.argmax()])) / 2)
     # Only new cells are measured, since a covariance may be dear.
@@ -133,13 +134,17 @@ def _importance(problem: Problem, table: Survey, span: float) -> tuple[Array, Ar
     return (nearness * alive) ** 0.4, passed / passed[-1] if passed[-1] > 0 else times / span
 
 
-def _first_knots(problem: Problem, times: Array, span: float, passed: Array) -> Array:
+def _first_knots(problem: Problem, table: Survey, span: float, passed: Array) -> Array:
     """Return octaves of the span back to where passages begin, and the kinks."""
-    random_start = problem.law.covariance(0.0, 0.0) > 0
+    times, random_start = table.clock.times, problem.law.covariance(0.0, 0.0) > 0
     quiet = times[max(int(np.searchsorted(passed, 3e-3 if random_start else 1e-5)) - 1, 1)]
     octaves = max(int(np.ceil(np.log2(span / quiet))), 1)
     knots = np.append(0.0, span * 2.0 ** np.arange(-octaves, 1))
     kinks = np.array([time for time in problem.kinks if knots[1] < time < span])
+    if problem.law.differentiable:
+        # Where the rate does not jump, the curve is smooth and needs no knot.
+        before, after = (table.clock.rate(kinks * side) for side in (1 - 1e-11, 1 + 1e-11))
+        kinks = kinks[np.abs(after - before) > 1e-3 * after]
     apart = np.abs(kinks[:, None] - knots).min(axis=1) > 1e-6 * kinks
     return np.union1d(knots, kinks[apart][:256])
 

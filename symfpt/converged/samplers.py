@@ -13,12 +13,13 @@ import numpy as np
 from scipy.special import ndtr
 
 from symfpt.arrays import Array
-from symfpt.converged.clock import FAR, Clock, standardise, walls_at
+from symfpt.converged.clock import Clock
 from symfpt.converged.correlations import correlation_matrix
 from symfpt.converged.factor import split, square_root
 from symfpt.converged.mesh import Mesh
 from symfpt.converged.points import Singles, Words, normal_table, uniforms
 from symfpt.converged.steps import Steps, single
+from symfpt.landmarks import FAR, standardise, walls_at
 from symfpt.problem import Problem
 
 # Limits on z are held as positions in a table of the normal tail.

@@ -240,7 +240,7 @@ def _shortfall(state: Appraisal, reached: float, rtol: float) -> str:
     causes = {
         "sampling": state.sampling,
         "the time grid": state.grid,
-        "interpolation between knots": state.interpolation,
+        "interpolation between knots": state.error - state.sampling - state.grid - state.truncation,
         "extrapolation to the end of the window": state.truncation,
     }
     cause = max(causes, key=lambda name: causes[name])

@@ -13,6 +13,7 @@ from symfpt.evaluators.model import RateModel
 from symfpt.evaluators.pairs import TOLERANCE, Rule, lag_ladder, lag_profile, pair_table
 
 LONG_WINDOW_TOLERANCE = 2e-8
+FURTHEST_FEATURE = 1e4
 MOST_DOUBLINGS = 40
 MOST_PANELS = 20_000
 
@@ -47,7 +48,9 @@ def long_window_fano(model_on: Callable[[float], RateModel], scale: float) -> tu
     It is 1 + 2 int (n2 / n1 - n1) dlag. The range doubles until the rest is negligible, or can be
     summed as the geometric series that a power-law tail gives.
     """
-    model = model_on(16 * scale)
+    # The first range takes in every kink and echo that is known.
+    features = model_on(FURTHEST_FEATURE * scale).lags
+    model = model_on(max([16 * scale, *(2.5 * lag for lag in features)]))
     rate = float(model.n1(np.zeros(1))[0])
     if rate < 1e-140:
         raise SymfptError(f"n1 is {rate:.3g}, so small that n2 underflows. Lower the barrier.")
@@ -74,7 +77,7 @@ def long_window_fano(model_on: Callable[[float], RateModel], scale: float) -> tu
         if profile.low.size > MOST_PANELS or error > 1e-4:
             break
         edges = np.linspace(edges[-1], 2 * edges[-1], max(5, profile.low.size // 2))
-    if best[1] < 1e-3:
+    if best[1] < 1e-3 and abs(1 + 2 * estimates[-1] - best[0]) < 3 * best[1] + 2 * error:
         return best
     raise SymfptError(
         f"The Fano factor is {1 + 2 * parts[-1]:.6g} with lags up to {edges[0]:.3g}, and does not "

@@ -27,6 +27,7 @@ class MeanCount:
             (np.zeros(low.size, dtype=int), low, high),
             tolerance,
             narrowest=lambda member, high: 1e-13 * high,
+            probe_ends=True,
         )
         self.total = float(self.panels.mass.sum())
         if self.panels.error.sum() > 1e-3 * self.total + 1e-290:

@@ -18,6 +18,7 @@ NODES, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
 TO_SERIES = np.linalg.inv(legendre.legvander(_ROOTS, ORDER - 1)).T
 # An integral's error over the size of the last two coefficients. A jump is the worst case.
 TAIL_TO_INTEGRAL = 0.125
+END_PROBES = np.array([1e-6, 1 - 1e-6])
 MOST_PANELS = 400_000
 
 Index = Any  # an integer array
@@ -112,12 +113,14 @@ def fit(
     *,
     narrowest: Callable[[Index, Array], Any],
     rounds: int = 60,
+    probe_ends: bool = False,
 ) -> Panels:
     """Split panels until the error of each one's integral is within its tolerance.
 
     `function(member, x)` gets one row of nodes a panel. `tolerance(member, low, high, mass)` and
     `narrowest(member, high)` give one value a panel. A member may have a power-law singularity
     at x = 0. A panel that cannot be split further keeps its error, for the caller to report.
+    `probe_ends` also looks for a thin layer between a panel's ends and its outermost nodes.
     """
     member, low, high = pieces
     done: list[list[Any]] = []
@@ -126,6 +129,10 @@ def fit(
         values = function(member, nodes_of(low, high))
         width, series = high - low, values @ TO_SERIES
         error = TAIL_TO_INTEGRAL * tail_of(values) * width
+        if probe_ends:
+            ends = function(member, low[:, None] + width[:, None] * END_PROBES)
+            misfit = abs(ends - values @ interpolation_weights(END_PROBES).T)
+            error += misfit.sum(axis=1) * NODES[0] * width
         allowed = tolerance(member, low, high, series[:, 0] * width)
         at_origin = np.flatnonzero(((low == 0) | (high == 0)) & (error > allowed))
         outward = np.where(low[at_origin, None] == 0, values[at_origin], values[at_origin, ::-1])

@@ -139,10 +139,33 @@ class Gaussian(Bound):
                     return "its velocity has infinite variance"
         return None
 
+    @functools.cached_property
+    def _moves_without_velocity(self) -> bool:
+        with np.errstate(all="ignore"):
+            lags, zero = DOUBLES.number(PROBE_TIMES), DOUBLES.number(0)
+            velocity = self.call("moments_at", DOUBLES, zero)[2]
+            between = self.call("moments_between", DOUBLES, lags, zero, lags)[3]
+            return bool(np.any(abs(between.rough) - between.error > 1e3 * velocity.size))
+
+    def require_defined(self) -> None:
+        with np.errstate(all="ignore"):
+            times = DOUBLES.number(PROBE_TIMES)
+            (covariance,) = self.call("as_typed", DOUBLES, times, 0.37 * times)
+        if not np.isfinite(covariance.size).any():
+            raise SymfptError(
+                "The covariance is undefined or not real at these values of its parameters. "
+                "Look for a division by zero, or a root or logarithm of a negative number."
+            )
+
     def require_velocity(self) -> None:
         if self.roughness:
             raise SymfptError(
                 f"This process is rough: {self.roughness}, so it has no crossing rates. Use the "
                 "method 'converged' or 'montecarlo', or a differentiable model: fbm_smoothed or "
                 "fbm_baghram in place of fbm, matern32 in place of exp(-tau)."
+            )
+        if self.formulas.stationary and self._moves_without_velocity:
+            raise SymfptError(
+                "The formula gives the velocity a covariance larger than its variance, so it is "
+                "not positive semidefinite. Check the formula and its parameters."
             )

@@ -47,6 +47,7 @@ def correlation_time(gaussian: Gaussian) -> float:
 def _bound_process(formulas: Any, parameters: tuple[tuple[str, Fraction], ...]) -> Gaussian:
     check_domains(formulas.domains, dict(parameters))
     gaussian = Gaussian(formulas, dict(parameters))
+    gaussian.require_defined()
     gaussian.require_velocity()
     return gaussian
 

@@ -1,5 +1,6 @@
 """Tracked arithmetic in mpmath, one point at a time, with one-sided limits."""
 
+import itertools
 import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -154,7 +155,9 @@ class Precise(Arithmetic):
         sizes = [abs(value.value) for value in history]
         if sizes[-1] <= max(last.error, self.sqrt(self.unit) * sizes[0]):
             return Tracked(self, MP.zero, last.size), True
-        if len(history) > 2 and sizes[-1] > 1.5 * sizes[-2] > 2.25 * sizes[-3]:
+        growth = [later - earlier for earlier, later in itertools.pairwise(sizes[-3:])]
+        accelerates = len(growth) == 2 and growth[1] > 1.5 * growth[0] > 1e-9 * sizes[-3]
+        if accelerates and (len(history) > 4 or sizes[-1] > 1.5 * sizes[-2]):
             return Tracked(self, last.value * MP.inf, MP.inf), True
         change = abs(last.value - history[-2].value)
         if len(history) > 2 and (before := abs(history[-2].value - history[-3].value)) > change:

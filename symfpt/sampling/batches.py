@@ -11,13 +11,14 @@ from numpy.typing import NDArray
 
 from symfpt.arrays import Array, as_count
 from symfpt.errors import SymfptError
+from symfpt.landmarks import FAR
 from symfpt.parallel import PerProcess, ordered_map
 from symfpt.problem import Problem
 from symfpt.progress import progress_bar
 from symfpt.sampling.blocks import Block, Values, paths_at_once
 from symfpt.sampling.correlation import Correlation
 from symfpt.sampling.factor import factorise
-from symfpt.sampling.grid import UNREACHABLE, wall_distance
+from symfpt.sampling.grid import wall_distance
 from symfpt.sampling.paths import batch_generator
 
 BATCH = 8192
@@ -65,7 +66,7 @@ def lay_course(problem: Problem, times: Array) -> Course:
     for wall in problem.walls:
         distance = wall_distance(wall, times, matrix.sd)
         if matrix.sd[0] == 0 and distance[0] < 0 and problem.start_inside > 0.5:
-            distance[0] = UNREACHABLE
+            distance[0] = FAR
         reached = np.greater_equal if wall.sign > 0 else np.less_equal
         walls.append((reached, (wall.sign * distance).astype(np.float32)[:, None]))
     blocks = [Block(start, _single(a), _single(b)) for start, a, b in factorise(matrix)]

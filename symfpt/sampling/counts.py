@@ -118,11 +118,15 @@ def _power_sums(course: Course, size: int, rng: np.random.Generator) -> Array:
 
 
 def _doubts(problem: Problem, times: Array, brief: float, error: float) -> tuple[str, ...]:
-    # For each stay seen at a single point, a grid misses 1/6 (analytic paths) to 1/2 (paths with
-    # a rough velocity) of one.
+    # For each stay seen at a single point, a grid misses 1/6 of one if paths are analytic, 1/2
+    # if the velocity is Brownian, and ever more if it is rougher, as the sag's scaling shows.
+    whole, quarter = typical_sags(problem, times)
+    gain = min((whole / quarter / 4), 4.0) if quarter > 0 else 4.0
+    missed = brief / (2 * max(gain - 1, 1e-3))
+    # Missed crossings come in clusters, so they move the variance more than the mean.
     if (
-        brief / 2 > error
-        or max(typical_sags(problem, times)) > LARGEST_SAG
+        2 * missed > error
+        or max(whole, quarter) > LARGEST_SAG
         or hidden_dip(problem, times) is not None
     ):
         return (

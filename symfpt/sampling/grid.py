@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from symfpt.arrays import Array, as_count, as_times
 from symfpt.errors import SymfptError
+from symfpt.landmarks import standardise
 from symfpt.problem import Problem, Wall
 from symfpt.sampling.correlation import check_size, equally_spaced, standard_deviation
 
@@ -22,7 +23,6 @@ ROUGH_SAG = 0.1
 # Past this sag, what a grid misses no longer follows a power of the step.
 LARGEST_SAG = 0.25
 # In standard deviations: no path gets this far, and single precision still holds it.
-UNREACHABLE = 1e3
 
 Steps = int | ArrayLike | None
 
@@ -88,15 +88,7 @@ def _bracket(times: Array, jumps: Array) -> Array:
 
 def wall_distance(wall: Wall, times: Array, sd: Array) -> Array:
     """Return the wall's height in standard deviations."""
-    height = np.broadcast_to(wall.height(times), times.shape)
-    if np.isnan(height).any():
-        raise SymfptError(
-            f"The barrier or the mean is not a number at t = {times[np.isnan(height)][0]:.6g}. "
-            "Both must be defined on the whole window."
-        )
-    certain = np.where(height > 0, UNREACHABLE, -UNREACHABLE)
-    with np.errstate(over="ignore"):
-        return np.divide(height, sd, out=certain, where=sd > 0).clip(-UNREACHABLE, UNREACHABLE)
+    return standardise(wall.height(times), sd)
 
 
 def reach(problem: Problem, times: Array) -> Array:
@@ -136,6 +128,9 @@ def hidden_dip(problem: Problem, times: Array) -> float | None:
         distance = wall_distance(wall, fine, sd)
         ends = np.minimum(distance[:-1:parts], distance[parts::parts])
         lowest = distance[:-1].reshape(-1, parts).min(axis=1)
+        kinks = np.array(problem.kinks)
+        at_kinks = wall_distance(wall, kinks, np.interp(kinks, fine, sd))
+        np.minimum.at(lowest, np.searchsorted(times, kinks) - 1, at_kinks)
         hidden = (lowest < ends - LARGEST_SAG) & (lowest < 5.0) & (ends > -5.0)
         hidden[0] &= sd[0] > 0  # next to a pinned start, the interpolated sd is no guide
         if hidden.any():

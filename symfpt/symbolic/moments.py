@@ -58,14 +58,21 @@ def _distributed(expression: sympy.Expr) -> sympy.Expr:
 
 
 def switches_in(*expressions: sympy.Expr) -> list[sympy.Expr]:
-    """Return what is 0 wherever an expression changes branch or may have a pole."""
+    """Return what is 0 at a change of branch, a pole, or the centre of a possible peak."""
     switches = set()
-    for node in sympy.Tuple(*expressions).atoms(Select, sympy.Pow, sympy.tan):
+    for node in sympy.Tuple(*expressions).atoms(Select, sympy.Pow, sympy.tan, sympy.Add):
         if isinstance(node, sympy.tan):
             switches.add(sympy.cos(node.args[0]))
+        elif node.is_Add:
+            switches |= {node} if node not in expressions and _is_shifted_time(node) else set()
         elif isinstance(node, Select) or (node.exp.is_negative and not node.base.is_positive):
             switches.add(node.args[0])
     return sorted(switches, key=sympy.default_sort_key)
+
+
+def _is_shifted_time(total: sympy.Expr) -> bool:
+    moving = [term for term in total.args if times_in(term)]
+    return len(moving) == 1 and moving[0].as_independent(T, S, LAG)[1].is_Symbol
 
 
 def parameters_in(*expressions: sympy.Expr, variables: tuple[str, ...]) -> set[str]:

@@ -129,6 +129,8 @@ def test_sides_starts_and_transforms(command, tmp_path):
         ("run matern32 --barrier 1 --t-max 1 --steps 1e9", "steps"),
         ("run print(1) --barrier 1 --t-max 1", "print"),
         ("run matern32 --barrier 1 --t-max 1 --plot missing/a.png", "no folder"),
+        ("run matern32 --barrier 1 --t-max 1 --out b.json", "twice"),
+        ("run matern32 --barrier [1,Max(1,t)] --t-max 1", "Repeat --barrier"),
         ("counts random_acceleration --barrier 1 --t-max inf", "stationary"),
     ],
 )

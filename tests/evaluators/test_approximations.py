@@ -123,6 +123,36 @@ def test_negative_density_is_reported_and_not_clipped():
     assert result.pdf[0] < 0
 
 
-def test_a_periodic_process_is_refused_past_its_period():
-    with pytest.raises(symfpt.BreakdownError, match=r"repeats itself after a lag of 6\.283"):
-        first_passage(Process("cos(tau)"), 1, 7, "stratonovich")
+@pytest.mark.parametrize(
+    ("formula", "barrier", "time"),
+    [("cos(tau)", 1, 6.283), ("cos(tau)", "2 + sin(t)", 6.283), ("cos(t**2 - s**2)", 1, 2.507)],
+)
+def test_a_process_that_repeats_is_refused_from_there(formula, barrier, time):
+    with pytest.raises(symfpt.BreakdownError, match="repeats an earlier value") as caught:
+        crossing_counts(Process(formula), barrier, 7)
+    assert caught.value.time == pytest.approx(time, abs=1e-3)
+
+
+@pytest.mark.parametrize("dip", ["exp(-((t - 37.3)/0.01)**2)", "1/(1 + ((t - 37.3)/0.001)**8)"])
+def test_a_dip_far_narrower_than_the_window_is_integrated_whole(dip):
+    process, barrier = Process(GAUSSIAN), f"6 - 5*{dip}"
+    t = 37.3 + np.sinh(np.linspace(np.arcsinh(-37.3e4 + 1), np.arcsinh(62.7e4), 20_001)) * 1e-4
+    exact = -np.expm1(-integrate.simpson(symfpt.crossing_rates(process, barrier).n1(t), x=t))
+    assert first_passage(process, barrier, 100, "hertz").cdf == pytest.approx(exact, abs=2e-8)
+    assert first_passage(process, barrier, 100, rng=0).cdf == pytest.approx(0.1587, abs=0.002)
+    with pytest.warns(SymfptWarning, match="37"):
+        first_passage(process, barrier, 100, "montecarlo", paths=100, steps=200, rng=0)
+
+
+@pytest.mark.parametrize(
+    ("formula", "barrier"),
+    [
+        ("random_acceleration", "1 + t**3/10"),
+        ("t*s*exp(-t - s - tau**2)", 0.5),
+        (GAUSSIAN, "1 + t"),
+    ],
+)
+def test_a_long_window_does_not_hide_its_start(formula, barrier):
+    for method in ("hertz", "stratonovich"):
+        short, long = (first_passage(Process(formula), barrier, t, method) for t in (100, 1e7))
+        assert long.cdf == pytest.approx(short.cdf, abs=3e-6)

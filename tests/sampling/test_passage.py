@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
+from symfpt import first_passage
 from symfpt.errors import SymfptError
 from symfpt.problem import Problem
 from symfpt.sampling.passage import half_width, simulate_passage
@@ -185,8 +186,8 @@ def test_bad_options_are_refused(law, options, message):
 
 
 def test_a_barrier_that_is_not_a_number_is_refused():
-    with pytest.raises(SymfptError, match="not a number"):
-        simulate_passage(problem(laws.GAUSSIAN, lambda t: np.where(t > 1, np.nan, 1), 2), seed=0)
+    with pytest.raises(SymfptError, match="not real"):
+        first_passage("exp(-tau**2/2)", "sqrt(1 - t)", 2, "montecarlo")
 
 
 def test_memory_does_not_grow_with_the_paths():
