@@ -98,7 +98,7 @@ def test_a_large_value_travels_as_its_recipe_and_is_built_once():
 
 def test_missing_dask_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(SymfptError, match=r"symfpt\[dask\]"), dask_executor("unused"):
+    with pytest.raises(SymfptError, match=r"dask\[distributed\]"), dask_executor("unused"):
         pass
 
 

@@ -15,7 +15,10 @@ import symfpt
 def test_expressions_evaluate_to_the_kernels(formula, values):
     derivation = symfpt.derive(formula)
     rates = symfpt.crossing_rates(symfpt.Process(formula, **values), 0.5)
-    point = {sympy.Symbol(name): x for name, x in (values | {"t": 3, "s": 1, "b": 0.5}).items()}
+    point = {
+        sympy.Symbol(name): sympy.Float(x)
+        for name, x in (values | {"t": 3, "s": 1, "b": 0.5}).items()
+    }
     assert float(derivation.n1.subs(point)) == pytest.approx(rates.n1(3), rel=1e-9)
     assert float(derivation.n2.xreplace(point).evalf()) == pytest.approx(rates.n2(1, 3), rel=1e-9)
 
