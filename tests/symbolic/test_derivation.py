@@ -7,7 +7,7 @@ import symfpt
 @pytest.mark.parametrize(
     ("formula", "values"),
     [
-        ("matern32", {"ell": 2, "sigma": 1}),
+        ("squared_exponential", {"ell": 2, "sigma": 1}),
         ("sin(tau)/tau", {}),
         ("fbm_smoothed", {"H": 0.7, "delta": 0.25}),
     ],
