@@ -36,6 +36,8 @@ def n2(process):
         ("exp(-tau**2)/(1 - a)", {"a": 1}, "undefined"),
         ("cos(sqrt(1 - a)*tau)", {"a": 2}, "not real"),
         ("Piecewise((2, Eq(t, s)), (exp(-tau**2), True))", {}, "white noise"),
+        ("Abs(" * 14 + "tau" + " - 1)" * 14, {}, "Nest fewer"),
+        ("*".join(f"cos(tau/{i})" for i in range(1, 40)), {}, "too many to derive"),
         ("besselj(tau, 1)", {}, "order of besselj"),
     ],
 )

@@ -245,9 +245,9 @@ def _shortfall(state: Appraisal, reached: float, rtol: float) -> str:
     }
     cause = max(causes, key=lambda name: causes[name])
     return (
-        f"The converged method reached its work limit with an error of {reached:.2g} times the "
-        f"last cdf, above rtol={rtol:g}; most of it is from {cause}. `error` still covers the "
-        "result. Ask for a larger rtol or a shorter window."
+        f"The converged method cannot reach rtol={rtol:g} within its work limit. Its error is "
+        f"{reached:.2g} times the last cdf, and most of it is from {cause}. `error` still covers "
+        "the result. Ask for a larger rtol or a shorter window."
     )
 
 

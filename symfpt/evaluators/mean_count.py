@@ -20,7 +20,8 @@ class MeanCount:
 
         def tolerance(member: Index, low: Array, high: Array, mass: Array) -> Array:
             # Mostly relative to the panel, so that early, tiny counts have digits too.
-            return RTOL * (mass + 1e-3 * rough_total) + 1e-300
+            # In a very narrow spike, the rounding of the times sets a floor.
+            return (RTOL + 1e-14 * high / (high - low)) * mass + RTOL * 1e-3 * rough_total + 1e-300
 
         self.panels = fit(
             lambda member, t: model.n1(t),

@@ -50,12 +50,15 @@ def plot_results(comparisons: Sequence["Comparison"], path: FilePath | None = No
             if curves.series:
                 band = curves.series.lower, curves.series.upper
             fill = {"color": style["color"], "alpha": 0.25, "linewidth": 0}
-            axes[0].plot(shown, curves.cdf, label=literal(label), **style)
+            # Past its use, a partial sum would only stretch the axes; its bounds still show.
+            useless = shown > result.settings.get("useful_until", np.inf)
+            cdf, pdf = (np.ma.masked_where(useless, y) for y in (curves.cdf, curves.pdf))
+            axes[0].plot(shown, cdf, label=literal(label), **style)
             axes[0].fill_between(shown, *band, **fill)
-            axes[1].plot(shown, curves.pdf, **style)
+            axes[1].plot(shown, pdf, **style)
             if simulation:
                 base = simulation._solution.at(shown).cdf
-                axes[2].plot(shown, curves.cdf - base, **style)
+                axes[2].plot(shown, cdf - base, **style)
                 sampled = "99% sampling error" if method == "montecarlo" else None
                 axes[2].fill_between(shown, *(edge - base for edge in band), label=sampled, **fill)
                 if curves.grid_bias is not None:

@@ -75,7 +75,7 @@ def from_parts(parts: Sequence[Any]) -> Dates:
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months + (day - 1).astype("timedelta64[D]")
     clock = np.rint((hour * 3600 + minute * 60 + second) * 1e6).astype("timedelta64[us]")
-    return np.where(valid & (days < months + 1), days + clock, NEVER)
+    return np.where(valid & (days < months + np.timedelta64(1, "M")), days + clock, NEVER)
 
 
 def from_digits(numbers: Array) -> Dates | None:

@@ -49,7 +49,7 @@ class Doubles(Arithmetic):
         return value
 
     def lift(self, number: Any) -> Any:
-        return np.float64(number)
+        return np.asarray(number, dtype=float)[()]
 
     def apply(self, name: str, *values: Any) -> Any:
         return (DOUBLE_FUNCTIONS.get(name) or getattr(np, name))(*values)
@@ -80,7 +80,7 @@ class DoubleDoubles(Doubles):
         return value.high if isinstance(value, DoubleDouble) else value
 
     def lift(self, number: Any) -> Any:
-        return DoubleDouble(np.float64(number))
+        return DoubleDouble(super().lift(number))
 
     def apply(self, name: str, *values: Any) -> Any:
         return long_function(name, *values)

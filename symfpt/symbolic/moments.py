@@ -12,7 +12,7 @@ from symfpt.symbolic.limits import TO_DIAGONAL, TO_EARLIER_START, TO_START, limi
 from symfpt.symbolic.nodes import LAG, S, Select, T, times_in
 from symfpt.symbolic.ordering import as_typed, of_one_variable, on_half_plane
 
-# Second derivatives grow like the square of a formula; past this they take over five seconds.
+# Second derivatives grow like the square of a formula; past this they take many seconds.
 LARGEST_DERIVATIVE = 2500
 
 

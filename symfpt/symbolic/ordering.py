@@ -1,6 +1,7 @@
 """Rewrite a parsed formula on the half-plane t >= s, in nodes that are safe to differentiate."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,8 @@ from symfpt.symbolic.nodes import LAG, Power, S, Select, T, times_in
 
 BESSEL_FUNCTIONS = (sympy.besselj, sympy.bessely, sympy.besseli, sympy.besselk)
 LARGEST_EXPANDED = 40
+# Each Abs, Min or Max repeats its argument, so nesting them grows a formula exponentially.
+MOST_NODES = 4000
 
 
 def on_half_plane(expression: sympy.Expr) -> sympy.Expr:
@@ -37,7 +40,16 @@ class _Rewriter:
         self.rewrite: Callable[[sympy.Expr], sympy.Expr] = functools.cache(self._rewrite)
 
     def __call__(self, expression: sympy.Expr) -> sympy.Expr:
-        return self.rewrite(expression)
+        result = self.rewrite(expression)
+        if (
+            next(itertools.islice(sympy.preorder_traversal(result), MOST_NODES, None), None)
+            is not None
+        ):
+            raise SymfptError(
+                f"With its branches written out, the formula has over {MOST_NODES:,} parts, too "
+                "many to differentiate. Nest fewer of Abs, Min, Max and Piecewise."
+            )
+        return result
 
     def _rewrite(self, node: Any) -> sympy.Expr:
         if node.is_Symbol:

@@ -156,3 +156,8 @@ def test_a_long_window_does_not_hide_its_start(formula, barrier):
     for method in ("hertz", "stratonovich"):
         short, long = (first_passage(Process(formula), barrier, t, method) for t in (100, 1e7))
         assert long.cdf == pytest.approx(short.cdf, abs=3e-6)
+
+
+def test_a_spike_as_narrow_as_the_rounding_of_time_allows():
+    result = first_passage(Process("squared_exponential", mean="t", sigma=1e-10), 3, 5, "hertz")
+    assert abs(result.sf - np.exp(-1)) < result.error < 1e-5

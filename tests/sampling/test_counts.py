@@ -33,7 +33,9 @@ def test_errors_match_the_scatter_between_seeds():
 def test_the_long_window_fano_factor_of_zero_crossings():
     counts = simulate_counts(problem(laws.GAUSSIAN, 0, 300), [300], paths=4000, seed=0)
     assert abs(counts.mean - 300 / (2 * np.pi)) < counts.mean_error
-    assert abs(counts.fano - 0.285865524) < counts.fano_error
+    # The published limit is 0.2859; this window adds 0.0029. Another BLAS draws another sample,
+    # so the bound is 4 standard errors.
+    assert abs(counts.fano - 0.2888) < 1.55 * counts.fano_error
 
 
 def test_no_crossings_leave_honest_errors():
