@@ -138,4 +138,4 @@ def _short(value: Any) -> str:
 
 
 def _rounded(value: Any, digits: int) -> Any:
-    return float(f"{value:.{digits}g}") if isinstance(value, float) else value
+    return float(f"{value:z.{digits}g}") if isinstance(value, float) else value
