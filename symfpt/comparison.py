@@ -12,7 +12,8 @@ from symfpt.barriers import Barrier
 from symfpt.errors import BreakdownError, SymfptError
 from symfpt.evaluators.counts import counts
 from symfpt.passage import METHODS, RATE_METHODS, solve
-from symfpt.posing import pose, survey_times
+from symfpt.posing import pose, refuse_jumps, survey_times
+from symfpt.problem import Problem
 from symfpt.process import Process
 from symfpt.rate_model import rate_model
 from symfpt.result import FirstPassage
@@ -66,24 +67,23 @@ class Job:
 
 
 def compare(job: Job, executor: Executor | None = None) -> Comparison:
-    window = float(job.t.max())
+    problem = pose(job.process, job.barrier, float(job.t.max()), allow_jumps=True)
     inputs = job.process._describe() | job.barrier.describe() | {"seed": job.seed}
-    methods, remarks = (list(job.methods), []) if job.methods else _applicable(job, window)
+    methods, remarks = (list(job.methods), []) if job.methods else _applicable(job, problem)
     results = {}
     # Monte Carlo goes first, since it refuses a grid that is too large before any work is done.
     for method in sorted(methods, key=lambda method: method != "montecarlo"):
-        solution = _as_far_as_it_exists(job, window, method, executor)
+        solution = _as_far_as_it_exists(job, problem, method, executor)
         results[method] = FirstPassage(job.t[job.t <= solution.knots[-1]], method, solution, inputs)
     if "hertz" in results:
-        remarks += _fano_remark(job, window)
+        remarks += _fano_remark(problem)
     ordered = {method: results[method] for method in METHODS if method in results}
     return Comparison(job.t, inputs, ordered, tuple(remarks), job.labels)
 
 
-def _applicable(job: Job, window: float) -> tuple[list[str], list[str]]:
-    pose(job.process, job.barrier, window, allow_jumps=True)
+def _applicable(job: Job, problem: Problem) -> tuple[list[str], list[str]]:
     try:
-        pose(job.process, job.barrier, window)
+        refuse_jumps(problem)
     except SymfptError as jump:
         return ["montecarlo"], [f"Only Monte Carlo was run. {jump}"]
     if reason := job.process._law.gaussian.roughness:
@@ -94,19 +94,22 @@ def _applicable(job: Job, window: float) -> tuple[list[str], list[str]]:
     return list(DEFAULT_METHODS), []
 
 
-def _as_far_as_it_exists(job: Job, window: float, method: str, executor: Any) -> Solution:
-    arguments, notes = (method, job.options, job.seed, executor), []
+def _as_far_as_it_exists(job: Job, problem: Problem, method: str, executor: Any) -> Solution:
+    notes = []
     while True:
         try:
-            solution = solve(job.process, job.barrier, window, *arguments, stop_at_breakdown=True)
+            solution = solve(
+                problem, method, job.options, job.seed, executor, stop_at_breakdown=True
+            )
         except BreakdownError as error:
-            window, notes = 0.99 * error.time, [f"The method '{method}' ends early. {error}"]
+            problem = pose(job.process, job.barrier, 0.99 * error.time)
+            notes = [f"The method '{method}' ends early. {error}"]
         else:
             return replace(solution, notes=(*solution.notes, *notes))
 
 
-def _fano_remark(job: Job, window: float) -> list[str]:
-    problem = pose(job.process, job.barrier, window)
+def _fano_remark(problem: Problem) -> list[str]:
+    window = problem.window
     if problem.start_inside == 0:
         return []
     t = np.union1d(np.geomspace(1e-4 * window, window, 100), np.linspace(0, window, 101))

@@ -149,9 +149,8 @@ class FormulaLaw:
         result = np.where(t == s, first, 0.0)
         apart = (t != s) & (scale > 0)
         times = np.minimum(t, s)[apart], np.maximum(t, s)[apart]
-        result[apart] = evaluate("covariance", self._between("covariance"), times, [scale[apart]])[
-            0
-        ]
+        formula = self._between("covariance")
+        result[apart] = evaluate("covariance", formula, times, [scale[apart]])[0]
         return result
 
     def increment_variance(self, t: ArrayLike, s: ArrayLike) -> Array:

@@ -14,7 +14,7 @@ from symfpt.errors import SymfptError, warn_of
 from symfpt.evaluators.approximations import hertz, stratonovich
 from symfpt.evaluators.model import RateModel, Rates
 from symfpt.formula.names import suggestion
-from symfpt.posing import pose
+from symfpt.posing import pose, refuse_jumps
 from symfpt.problem import Problem
 from symfpt.process import Process, as_process
 from symfpt.rate_model import rate_model
@@ -92,7 +92,8 @@ def first_passage(
         process = as_process(process)
         barrier = read_barrier(barrier, side, process._values)
         inputs = process._describe() | barrier.describe()
-        solution = solve(process, barrier, window, method, options, as_seed(rng), executor)
+        problem = pose(process, barrier, window, allow_jumps=True)
+        solution = solve(problem, method, options, as_seed(rng), executor)
     warn_of(solution.notes)
     return FirstPassage(times, method, solution, inputs)
 
@@ -141,9 +142,7 @@ def _from_rates(model: RateModel, method: str) -> Solution:
 
 
 def solve(
-    process: Process,
-    barrier: Any,
-    window: float,
+    problem: Problem,
     method: str,
     options: Mapping[str, Any],
     seed: int,
@@ -151,13 +150,14 @@ def solve(
     *,
     stop_at_breakdown: bool = False,
 ) -> Solution:
-    """Pose the problem and hand it to a method, with those options that apply to it."""
-    problem = pose(process, barrier, window, allow_jumps=method == "montecarlo")
+    """Hand a problem to a method, with those options that apply to it."""
+    if method != "montecarlo":
+        refuse_jumps(problem)
     if method in RATE_METHODS:
-        process._law.gaussian.require_velocity()
+        GaussianRates(problem.law, problem.walls)  # Refuses a rough process, whatever its start.
     chosen = {name: options[name] for name in METHODS[method] if options.get(name) is not None}
-    if window == 0 or problem.start_inside == 0:
-        return Solution(_StartOnly(problem, method), np.unique([0, window]))
+    if problem.window == 0 or problem.start_inside == 0:
+        return Solution(_StartOnly(problem, method), np.unique([0, problem.window]))
     if method == "hertz":
         return hertz(rate_model(problem, pairs=False))
     if method == "stratonovich":

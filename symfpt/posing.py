@@ -50,10 +50,11 @@ def pose(
         kinks = _zeros([*switches, *(wall.level.switches for wall in walls)], times)
         lag_kinks = _zeros([functools.partial(law.gaussian.call, "lag_switches")], times)
     _check_walls(walls, times)
-    if not allow_jumps:
-        _refuse_jumps(law, walls, kinks)
     start = (1.0, 0.0) if ignore_start else _start(law, walls, window)
-    return Problem(law, walls, window, *start, kinks, lag_kinks)
+    problem = Problem(law, walls, window, *start, kinks, lag_kinks)
+    if not allow_jumps:
+        refuse_jumps(problem)
+    return problem
 
 
 def survey_times(window: float) -> Array:
@@ -106,16 +107,19 @@ def _check_walls(walls: Sequence[FormulaWall], times: Array) -> None:
             )
 
 
-def _refuse_jumps(law: FormulaLaw, walls: Sequence[FormulaWall], kinks: Sequence[float]) -> None:
+def refuse_jumps(problem: Problem) -> None:
+    """Refuse a problem that only Monte Carlo can solve."""
+    law, walls, kinks = problem.law, problem.walls, problem.kinks
     if not kinks:
         return
     gaps = np.array([[1e-6], [1e-12]])
     before, after = np.multiply(kinks, 1 - gaps), np.multiply(kinks, 1 + gaps)
     changes = [abs(wall.height(after) - wall.height(before)) for wall in walls]
-    changes.append(abs(np.sqrt(law.variance(after)) - np.sqrt(law.variance(before))))
+    deviation = np.sqrt(law.covariance(after, after))
+    changes.append(abs(deviation - np.sqrt(law.covariance(before, before))))
     if law.differentiable:
         changes.append(np.sqrt(abs(law.increment_variance(after, before))))
-    least = SMALLEST_JUMP * np.sqrt(law.variance(after[0]))
+    least = SMALLEST_JUMP * deviation[0]
     jumps = np.any([(near > 0.9 * far) & (near > least) for far, near in changes], axis=0)
     for index in np.flatnonzero(jumps)[:1]:
         raise SymfptError(

@@ -59,9 +59,8 @@ def _echoes(rates: GaussianRates, window: float) -> list[float]:
             return []
         origins, span = np.zeros((1, 1)), min(window, MOST_STEPS * step)
         steps = int(span / step) + 4
-    grid = np.linspace(origins, origins + np.minimum(span, window - origins), steps + 1, axis=1)[
-        ..., 0
-    ]
+    ends = origins + np.minimum(span, window - origins)
+    grid = np.linspace(origins[:, 0], ends[:, 0], steps + 1, axis=1)
     size = abs(_correlation(rates, origins, grid))
     middle = size[:, 1:-1]
     has_fallen = np.fmin.accumulate(size, axis=1)[:, 1:-1] < 1 - 1e-6

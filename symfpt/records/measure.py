@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 import symfpt
 from symfpt.arrays import Array
 from symfpt.barriers import barrier_levels
-from symfpt.errors import BreakdownError, SymfptError, SymfptWarning
+from symfpt.errors import BreakdownError, SymfptError, SymfptWarning, warn_of
 from symfpt.records import caveats, counts, survival
 from symfpt.records.events import Events, find_events, find_gaps
 from symfpt.records.rates import ensemble_rates, stationary_rates
@@ -98,8 +98,7 @@ def measured_crossings(
     )
     notes = caveats.of_record(record.x, events, stationary, moving)
     hertz, stratonovich = (_approximate(rates, times, m, notes) for m in ("hertz", "stratonovich"))
-    for note in notes:
-        warnings.warn(note, SymfptWarning, stacklevel=2)
+    warn_of(notes)
     return MeasuredCrossings(
         count=len(events.before),
         duration=events.duration,
