@@ -7,8 +7,7 @@ from symfpt import BreakdownError, Process, SymfptWarning, crossing_counts, firs
 from tests.reference import process_of, row_id, rows
 
 # This row lies above the series' upper bound: see the last test, and tests/data/README.md.
-(DISPUTED,) = (r for r in rows("first_passage") if (r["barrier"], r["t"]) == ("4", "2"))
-DIFFERENTIABLE = [r for r in rows("first_passage") if r["process"] != "fbm" and r != DISPUTED]
+DIFFERENTIABLE = [r for r in rows("first_passage") if r["process"] != "fbm"]
 CASES = [row for row in DIFFERENTIABLE if row["t"] == "10" or row["process"] == "cos(tau)"]
 
 
@@ -45,17 +44,6 @@ def test_the_result_says_where_truncation_stops_being_useful():
         result = first_passage(Process("exp(-tau**2/2)"), 0, [1, 30], "series", order=2, rng=0)
     assert 1 < result.settings["useful_until"] < 10
     assert result.cdf[1] < 0 <= result.lower[1] < result.upper[1] == 1
-
-
-def test_three_routes_agree_on_the_disputed_row():
-    arguments = process_of(DISPUTED), 4, 2
-    series = first_passage(*arguments, "series", order=3, rng=0)
-    counts = crossing_counts(*arguments)
-    pairs = counts.mean * (counts.fano + counts.mean - 1) / 2
-    assert -series.terms[1] == pytest.approx(pairs, rel=0.02)
-    converged = first_passage(*arguments, rtol=5e-5, rng=0)
-    assert series.lower - converged.error < converged.cdf < series.upper + converged.error
-    assert converged.cdf + converged.error < float(DISPUTED["cdf"])
 
 
 def test_a_periodic_process_gets_no_false_bounds():
