@@ -6,8 +6,8 @@ Run from the top of a checkout: python -m benchmarks.accuracy
 from tabulate import tabulate
 
 from benchmarks.pages import replace_table
-from symfpt.checking.check import check
-from symfpt.process import Process
+from symfpt.kernels.check import check
+from symfpt.processes.process import Process
 
 CASES: tuple[tuple[str, dict[str, float]], ...] = (
     ("squared_exponential", {}),

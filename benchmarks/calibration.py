@@ -13,8 +13,8 @@ from tabulate import tabulate
 
 import symfpt
 from benchmarks.pages import hardware, replace_table
-from symfpt.arrays import Array
-from tests.converged import exact
+from symfpt.support.arrays import Array
+from tests.methods.converged import exact
 from tests.reference import rows
 
 LEAST_COVERAGE = 0.97

@@ -5,7 +5,7 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
-from symfpt.files import write_atomically
+from symfpt.support.files import write_atomically
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.special
 
-from symfpt.arrays import Array
+from symfpt.support.arrays import Array
 
 Covariance = Callable[[Array, Array], Array]
 

@@ -20,7 +20,7 @@ from tabulate import tabulate
 import symfpt
 from benchmarks import peers
 from benchmarks.pages import hardware, replace_table
-from symfpt.parallel import thread_count
+from symfpt.support.parallel import thread_count
 
 THREAD_VARIABLES = (
     "OMP_NUM_THREADS",

@@ -7,7 +7,7 @@ from typing import Any
 
 from tabulate import tabulate
 
-from symfpt.symbolic.document import Section, render
+from symfpt.kernels.document import Section, render
 
 FOLDER = Path(__file__).resolve().parent
 NO_BREAK = "\N{NO-BREAK SPACE}"

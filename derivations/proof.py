@@ -7,7 +7,7 @@ import sympy
 from derivations.algebra import vanishes
 from derivations.normal import explicit
 from derivations.page import FOLDER, Page
-from symfpt.files import write_atomically
+from symfpt.support.files import write_atomically
 
 
 class ProofError(Exception):

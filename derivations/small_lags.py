@@ -7,11 +7,11 @@ from sympy import Matrix, Rational, exp, pi, sqrt
 import symfpt
 from derivations.normal import Phi, Phi2, pair_density
 from derivations.proof import Proof
-from symfpt.models import MODELS
-from symfpt.recipe import Recipe
+from symfpt.processes.models import MODELS
 from symfpt.symbolic import gaussian
 from symfpt.symbolic.moments import derive_moments
 from symfpt.symbolic.nodes import LAG, readable
+from symfpt.symbolic.recipe import Recipe
 
 t, s, b = sympy.symbols("t s b", real=True)
 tau, u, H, kappa, zeta, delta = sympy.symbols("tau u H kappa zeta delta", positive=True)

@@ -15,7 +15,7 @@ import operator
 import scipy.special
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -50,6 +50,7 @@ class _Formulas:
     parameters = ()
     domains = {}
     stationary = False
+    markov = False
     constant_mean = True
     fitted = False
 
@@ -175,6 +176,9 @@ class _Formulas:
 # The refusals and warnings that users see.
 
 
+"""The refusals and warnings that users see."""
+
+
 class SymfptError(ValueError):
     """A refusal. The message gives the value, the rule it breaks and the remedy."""
 
@@ -192,12 +196,6 @@ class BreakdownError(SymfptError):
 
     def __str__(self) -> str:
         return str(self.args[0])
-
-
-def warn_of(notes: Iterable[str]) -> None:
-    """Raise each note as a warning, at the line that called the caller."""
-    for note in notes:
-        warnings.warn(note, SymfptWarning, stacklevel=3)
 
 
 # Numbers that carry a running bound on their rounding error.

@@ -2,45 +2,45 @@
 
 import importlib
 
+from symfpt.version import __version__ as __version__
+
 TYPE_CHECKING = False  # Importing `typing` for this would slow the command's start.
 
 if TYPE_CHECKING:
-    from symfpt.codegen.standalone import generate
-    from symfpt.counting import CrossingCounts, crossing_counts
     from symfpt.errors import BreakdownError, SymfptError, SymfptWarning
-    from symfpt.evaluators.model import Rates
-    from symfpt.passage import first_passage
-    from symfpt.paths import sample_paths
-    from symfpt.process import Process
-    from symfpt.rates import CrossingRates, crossing_rates
+    from symfpt.kernels.derivation import Derivation, derive
+    from symfpt.kernels.standalone import generate
+    from symfpt.processes.process import Process
+    from symfpt.questions.counts import CrossingCounts, crossing_counts
+    from symfpt.questions.passage import first_passage
+    from symfpt.questions.passage_result import FirstPassage
+    from symfpt.questions.paths import sample_paths
+    from symfpt.questions.rates import CrossingRates, crossing_rates
+    from symfpt.questions.sweeps import sweep
+    from symfpt.rates.own import Rates
     from symfpt.records.measure import measured_crossings
     from symfpt.records.reading import read_record
-    from symfpt.result import FirstPassage
-    from symfpt.sweeps import sweep
-    from symfpt.symbolic.derivation import Derivation, derive
-
-__version__ = "0.1.0"
 
 # Each name is imported on first use, so that nobody waits for a library they do not need.
 _HOMES = {
     "BreakdownError": "errors",
-    "CrossingCounts": "counting",
-    "CrossingRates": "rates",
-    "Derivation": "symbolic.derivation",
-    "FirstPassage": "result",
-    "Process": "process",
-    "Rates": "evaluators.model",
+    "CrossingCounts": "questions.counts",
+    "CrossingRates": "questions.rates",
+    "Derivation": "kernels.derivation",
+    "FirstPassage": "questions.passage_result",
+    "Process": "processes.process",
+    "Rates": "rates.own",
     "SymfptError": "errors",
     "SymfptWarning": "errors",
-    "crossing_counts": "counting",
-    "crossing_rates": "rates",
-    "derive": "symbolic.derivation",
-    "first_passage": "passage",
-    "generate": "codegen.standalone",
+    "crossing_counts": "questions.counts",
+    "crossing_rates": "questions.rates",
+    "derive": "kernels.derivation",
+    "first_passage": "questions.passage",
+    "generate": "kernels.standalone",
     "measured_crossings": "records.measure",
     "read_record": "records.reading",
-    "sample_paths": "paths",
-    "sweep": "sweeps",
+    "sample_paths": "questions.paths",
+    "sweep": "questions.sweeps",
 }
 
 __all__ = [

@@ -1,8 +1,5 @@
 """The refusals and warnings that users see."""
 
-import warnings
-from collections.abc import Iterable
-
 
 class SymfptError(ValueError):
     """A refusal. The message gives the value, the rule it breaks and the remedy."""
@@ -21,9 +18,3 @@ class BreakdownError(SymfptError):
 
     def __str__(self) -> str:
         return str(self.args[0])
-
-
-def warn_of(notes: Iterable[str]) -> None:
-    """Raise each note as a warning, at the line that called the caller."""
-    for note in notes:
-        warnings.warn(note, SymfptWarning, stacklevel=3)

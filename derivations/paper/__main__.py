@@ -12,7 +12,7 @@ from derivations.paper.figures import draw_figures
 from derivations.paper.report import PUBLISHED, write_report
 from derivations.paper.study import run_study
 from symfpt import SymfptError
-from symfpt.files import check_destination, write_atomically
+from symfpt.support.files import check_destination, write_atomically
 
 COMMAND = "python -m derivations.paper"
 # With fewer, a decade of the tail may hold no passage.

@@ -9,8 +9,8 @@ from PIL import Image
 
 import symfpt
 from derivations.paper.study import BARRIER, TAIL_FIT, Study
-from symfpt.arrays import Array
 from symfpt.output.figures import new_figure
+from symfpt.support.arrays import Array
 
 SIMULATED, HERTZ, STRATONOVICH, MISPRINTED = "black", "#D55E00", "#0072B2", "#999999"
 SHOWN_WINDOW = 10.0

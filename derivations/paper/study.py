@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import erf, ndtri
 
 import symfpt
-from symfpt.arrays import Array
+from symfpt.support.arrays import Array
 
 BARRIER = 1.0
 Z99 = float(ndtri(0.995))

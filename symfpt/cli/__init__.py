@@ -7,9 +7,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from symfpt import __version__
 from symfpt.cli import check, counts, crossings, derive, generate, models, run
 from symfpt.errors import SymfptError, SymfptWarning
+from symfpt.version import __version__
 
 COMMANDS = {
     "run": (run, "the first-passage distribution, by several methods side by side"),

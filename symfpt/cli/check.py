@@ -19,8 +19,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from pathlib import Path
 
-    from symfpt.checking.check import KERNEL_BUDGETS, QUADRATURE_BUDGET, check
-    from symfpt.checking.module import DamagedModule, open_module
+    from symfpt.kernels.check import KERNEL_BUDGETS, QUADRATURE_BUDGET, check
+    from symfpt.kernels.module import DamagedModule, open_module
     from symfpt.output.tables import format_table
 
     try:

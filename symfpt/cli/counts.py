@@ -23,8 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from symfpt.counting import crossing_counts
-    from symfpt.output.passage_tables import describe, setting_name
+    from symfpt.questions.counts import crossing_counts
+    from symfpt.questions.passage_tables import describe, setting_name
 
     options.check_outputs(args)
     t = [args.t_max] if args.t_max == float("inf") else options.times_from(args)[1:]

@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from symfpt.symbolic.derivation import derive
+    from symfpt.kernels.derivation import derive
 
     print(derive(options.template_from(args)).render(args.format), end="")
     return 0

@@ -25,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from symfpt.codegen.standalone import generate
+    from symfpt.kernels.standalone import generate
 
     if args.all:
         return _all(args)
@@ -39,7 +39,7 @@ def run(args: argparse.Namespace) -> int:
 def _all(args: argparse.Namespace) -> int:
     from pathlib import Path
 
-    from symfpt.codegen.catalogue import stale_files, write_catalogue
+    from symfpt.kernels.catalogue import stale_files, write_catalogue
 
     if args.process or args.param or args.backend != "numpy":
         raise SymfptError(

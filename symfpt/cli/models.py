@@ -10,7 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     import textwrap
 
-    from symfpt.models import MODELS
+    from symfpt.processes.models import MODELS
 
     for name, model in MODELS.items():
         formula = textwrap.fill(

@@ -143,15 +143,16 @@ def process_from(args: argparse.Namespace) -> Any:
 
 def process_with(args: argparse.Namespace, values: Mapping[str, Any], used_elsewhere: Any) -> Any:
     """Build the process. Values that only a barrier or the transform uses are not an error."""
-    from symfpt.cache import load_formulas, process_source
-    from symfpt.curves import Transform
-    from symfpt.process import Process, read_recipe
+    from symfpt.codegen.cache import load_formulas
+    from symfpt.processes.curves import Transform
+    from symfpt.processes.definition import Definition
+    from symfpt.processes.process import Process
 
     transform, shared = getattr(args, "transform", None), set(used_elsewhere)
     of_transform = Transform("transform", transform, "x", values).parameters if transform else {}
     if shared := shared | set(of_transform):
-        recipe = read_recipe(args.process, args.mean, values)[1]
-        shared -= set(load_formulas(process_source(recipe)).parameters)
+        source = Definition.read(args.process, args.mean, values).source
+        shared -= set(load_formulas(source).parameters)
     # The underscore keeps a parameter called mean apart from the argument.
     own = {f"{name}_": value for name, value in values.items() if name not in shared}
     process = Process(args.process, args.mean, **own)
@@ -164,9 +165,9 @@ def problem_from(
     args: argparse.Namespace, values: Mapping[str, Any], barriers: Any, side: str
 ) -> Any:
     """Return the process and its barriers, which share one set of parameters."""
-    from symfpt.barriers import read_barrier
-    from symfpt.curves import exact_parameters
-    from symfpt.models import MODELS
+    from symfpt.processes.barriers import read_barrier
+    from symfpt.processes.curves import exact_parameters
+    from symfpt.processes.models import MODELS
 
     model = MODELS.get(args.process.strip())
     available = exact_parameters(model.defaults if model else {}) | dict(values)
@@ -175,11 +176,11 @@ def problem_from(
 
 
 def template_from(args: argparse.Namespace) -> Any:
-    from symfpt.template import template_of
+    from symfpt.processes.definition import Definition
 
     if args.x0 is not None or args.v0 is not None:
-        return template_of(process_from(args))
-    return template_of(args.process, args.mean, single_values(args))
+        return process_from(args)
+    return Definition.read(args.process, args.mean, single_values(args))
 
 
 def times_from(args: argparse.Namespace) -> Any:
@@ -195,9 +196,9 @@ def times_from(args: argparse.Namespace) -> Any:
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    from symfpt.files import check_destination
     from symfpt.output.figures import FIGURE_SUFFIXES
     from symfpt.output.tables import TABLE_SUFFIXES
+    from symfpt.support.files import check_destination
 
     for path, suffixes in (
         (args.out, TABLE_SUFFIXES),
@@ -212,7 +213,7 @@ def executor_from(args: argparse.Namespace) -> Iterator[Any]:
     if args.scheduler is None:
         yield None
         return
-    from symfpt.parallel import dask_executor
+    from symfpt.support.parallel import dask_executor
 
     with dask_executor(args.scheduler) as executor:
         yield executor

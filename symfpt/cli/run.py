@@ -29,12 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from symfpt.arrays import as_seed
-    from symfpt.comparison import DEFAULT_METHODS, Job
-    from symfpt.errors import warn_of
-    from symfpt.output.passage_tables import labelled_notes, report, save_results
-    from symfpt.passage import METHODS, check_options
-    from symfpt.sweeps import combinations, label_row, run_jobs
+    from symfpt.methods.table import check_options
+    from symfpt.processes.process import definition_of
+    from symfpt.questions.comparison import DEFAULT_METHODS, Job
+    from symfpt.questions.passage_tables import labelled_notes, report, save_results
+    from symfpt.questions.sweeps import combinations, label_row, run_jobs
+    from symfpt.support.arrays import as_seed
+    from symfpt.support.notes import warn_of
 
     options.check_outputs(args)
     t, seed, methods = (
@@ -43,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
         list(dict.fromkeys(args.method)),
     )
     settings = {name: getattr(args, name) for name in ("rtol", "order", "paths", "steps")}
-    check_options(methods or DEFAULT_METHODS, settings, METHODS)
+    check_options(methods or DEFAULT_METHODS, settings)
     lists, (barriers, side) = options.parameter_lists(args), options.barriers_from(args)
     swept = [name for name, values in lists.items() if len(values) > 1]
     jobs = []
@@ -52,13 +53,13 @@ def run(args: argparse.Namespace) -> int:
         for barrier in read:
             labels = label_row({name: float(values[name]) for name in swept}, barrier.label)
             labels = labels if swept or len(barriers) > 1 else {}
-            jobs.append(Job(process, barrier, t, methods, settings, seed, labels))
+            jobs.append(Job(definition_of(process), barrier, t, methods, settings, seed, labels))
     with options.executor_from(args) as executor:
         comparisons = run_jobs(jobs, executor)
     if args.out:
         save_results(args.out, comparisons)
     if args.plot:
-        from symfpt.output.passage_plot import plot_results
+        from symfpt.questions.passage_plot import plot_results
 
         plot_results(comparisons, args.plot)
     print(report(comparisons), flush=True)

@@ -4,11 +4,12 @@ import sympy
 
 from symfpt.codegen.printer import FormulaWriter, Outputs
 from symfpt.formula.parser import parse_formula
-from symfpt.recipe import Recipe
 from symfpt.symbolic.gaussian import ONE_TIME, PAIR_MOMENTS, TWO_TIMES, one_crossing, two_crossings
 from symfpt.symbolic.moments import derive_moments, parameters_in, switches_in
 from symfpt.symbolic.nodes import LAG, S, T, times_in
 from symfpt.symbolic.ordering import of_one_variable
+from symfpt.symbolic.recipe import Recipe
+from symfpt.symbolic.structure import is_markov
 
 
 def process_source(recipe: Recipe) -> str:
@@ -36,6 +37,7 @@ def process_source(recipe: Recipe) -> str:
             "parameters": moments.parameters,
             "domains": {name: tuple(map(str, ends)) for name, ends in recipe.domains},
             "stationary": moments.stationary,
+            "markov": is_markov(moments),
             "constant_mean": not times_in(mean),
             "fitted": bool(recipe.velocity_variance),
         }

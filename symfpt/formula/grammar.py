@@ -14,10 +14,10 @@ import sympy
 from symfpt.errors import SymfptError
 from symfpt.formula import algebra, limits, words
 from symfpt.formula.functions import FUNCTIONS
-from symfpt.formula.names import quoted
 from symfpt.formula.scope import Scope
 from symfpt.formula.tokens import Token, pointing_at, tokenize
 from symfpt.formula.values import exact_value
+from symfpt.support.text import quoted
 
 _BRACKETS = ("(", "[", "{")
 _CLOSERS = {"(": ")", "[": "]", "{": "}", "|": "|"}

@@ -11,10 +11,11 @@ from symfpt.errors import SymfptError
 from symfpt.formula import algebra, limits
 from symfpt.formula.functions import FUNCTIONS
 from symfpt.formula.grammar import Reader
-from symfpt.formula.names import canonical_name, quoted
+from symfpt.formula.names import canonical_name
 from symfpt.formula.printing import formula_text
 from symfpt.formula.scope import Scope
 from symfpt.formula.values import exact_value
+from symfpt.support.text import quoted
 
 __all__ = ["formula_text", "parse_formula"]
 

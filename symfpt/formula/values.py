@@ -8,7 +8,8 @@ from fractions import Fraction
 from typing import Any
 
 from symfpt.errors import SymfptError
-from symfpt.formula.names import canonical_name, quoted
+from symfpt.formula.names import canonical_name
+from symfpt.support.text import quoted
 
 MAX_NUMBER_LENGTH = 400
 

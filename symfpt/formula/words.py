@@ -8,9 +8,10 @@ import sympy
 from symfpt.errors import SymfptError
 from symfpt.formula import algebra
 from symfpt.formula.functions import FUNCTIONS, Function, find_function
-from symfpt.formula.names import canonical_name, quoted, suggestion
+from symfpt.formula.names import canonical_name
 from symfpt.formula.scope import CONSTANTS, Scope
 from symfpt.formula.tokens import Token
+from symfpt.support.text import quoted, suggestion
 
 MODULES = ("np", "numpy", "math", "sympy", "sp", "scipy.special", "special", "mpmath", "mp")
 

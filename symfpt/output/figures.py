@@ -3,7 +3,7 @@
 import io
 from typing import TYPE_CHECKING
 
-from symfpt.files import FilePath, check_destination, write_atomically
+from symfpt.support.files import FilePath, check_destination, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

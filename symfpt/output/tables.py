@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from symfpt import __version__
-from symfpt.files import FilePath, check_destination, write_atomically
+from symfpt.support.files import FilePath, check_destination, write_atomically
+from symfpt.version import __version__
 
 FORMAT_VERSION = 1
 TABLE_SUFFIXES = (".csv", ".json")

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from symfpt.arrays import Array
+from symfpt.support.arrays import Array
 
 TAIL = 0.005
 NORMAL_QUANTILE = float(special.ndtri(1 - TAIL))

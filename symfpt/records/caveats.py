@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from symfpt.arrays import Array
 from symfpt.records.bands import BLOCKS
 from symfpt.records.events import Events
 from symfpt.records.record import option
+from symfpt.support.arrays import Array
 
 MISSING_CODES = (99.99, 999.0, 999.9, 999.99, 9999.0, 9999.9, 99999.0, 999999.0, 32767.0, 32768.0)
 # Independent block means pass this about once in 3,000 records.

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symfpt.arrays import Array
 from symfpt.errors import SymfptError
 from symfpt.records.dates import DATE_PARTS
 from symfpt.records.record import option
 from symfpt.records.tables import ArrayTable, TextTable
+from symfpt.support.arrays import Array
 
 Table = ArrayTable | TextTable
 Column = int | str

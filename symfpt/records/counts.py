@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symfpt.arrays import Array
 from symfpt.records.bands import BLOCKS, NORMAL_QUANTILE, jackknife_variance, poisson_band
 from symfpt.records.events import Events
+from symfpt.support.arrays import Array
 
 FEWEST_WINDOWS = 10
 MOST_WINDOWS = 2_000_000

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from symfpt.arrays import Array
 from symfpt.errors import SymfptError
+from symfpt.support.arrays import Array
 
 Dates = NDArray[np.datetime64]
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from symfpt.arrays import Array
 from symfpt.records.spacing import Mask, Spacing
+from symfpt.support.arrays import Array
 
 Indices = NDArray[np.intp]
 

@@ -8,15 +8,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import symfpt
-from symfpt.arrays import Array
-from symfpt.barriers import barrier_levels
-from symfpt.errors import BreakdownError, SymfptError, SymfptWarning, warn_of
+from symfpt.errors import BreakdownError, SymfptError, SymfptWarning
+from symfpt.processes.barriers import barrier_levels
 from symfpt.records import caveats, counts, survival
 from symfpt.records.events import Events, find_events, find_gaps
 from symfpt.records.rates import ensemble_rates, stationary_rates
 from symfpt.records.record import Record, as_positive, option, timed_record
 from symfpt.records.result import MeasuredCrossings
 from symfpt.records.spacing import spacing_of
+from symfpt.support.arrays import Array
+from symfpt.support.notes import warn_of
 
 MOST_TIMES = 1000
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 import symfpt
-from symfpt.arrays import Array
 from symfpt.errors import SymfptError, SymfptWarning
+from symfpt.support.arrays import Array
 
 if TYPE_CHECKING:
     from symfpt.records.result import MeasuredCrossings

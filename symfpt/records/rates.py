@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symfpt.arrays import Array, as_times
 from symfpt.errors import SymfptError
 from symfpt.records.events import Events
+from symfpt.support.arrays import Array, as_times
 
 CELLS = 100
 MOST_CELLS = 10_000_000

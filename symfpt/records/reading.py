@@ -8,9 +8,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from symfpt.arrays import Array, as_count
 from symfpt.errors import SymfptError
-from symfpt.files import FilePath
 from symfpt.records import columns, timing
 from symfpt.records.cells import to_either_number
 from symfpt.records.columns import Column, Table, describe
@@ -18,6 +16,8 @@ from symfpt.records.dates import ORDERS, elapsed
 from symfpt.records.record import Record, option
 from symfpt.records.tables import ArrayTable, Loaded, TextTable
 from symfpt.records.timing import Times
+from symfpt.support.arrays import Array, as_count
+from symfpt.support.files import FilePath
 
 DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 MOST_SAMPLES = 200_000_000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symfpt.arrays import Array
 from symfpt.errors import SymfptError
+from symfpt.support.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

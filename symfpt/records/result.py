@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symfpt.arrays import Array
-from symfpt.files import FilePath
 from symfpt.output.tables import format_table, write_table
+from symfpt.support.arrays import Array
+from symfpt.support.files import FilePath
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -86,7 +86,7 @@ class MeasuredCrossings:
         The figure is returned, and written to `path` (.png, .svg or .pdf) if given.
         """
         from symfpt.output.figures import save_figure
-        from symfpt.output.record_plot import record_figure
+        from symfpt.records.plot import record_figure
         from symfpt.records.prediction import predict
 
         prediction = None if process is None else predict(self, process)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from symfpt.arrays import Array
+from symfpt.support.arrays import Array
 
 Mask = NDArray[np.bool_]
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symfpt.arrays import Array
 from symfpt.records.bands import BLOCKS, binomial_band, jackknife_variance
 from symfpt.records.events import Events, Indices
 from symfpt.records.spacing import Mask
+from symfpt.support.arrays import Array
 
 CHUNK = 2**19
 

@@ -11,7 +11,6 @@ from typing import Any, BinaryIO
 import numpy as np
 from numpy.typing import NDArray
 
-from symfpt.arrays import Array
 from symfpt.errors import SymfptError
 from symfpt.records.cells import MISSING, Kind, to_number
 from symfpt.records.dates import ORDERS, Dates, parse_dates
@@ -27,6 +26,7 @@ from symfpt.records.layout import (
 )
 from symfpt.records.record import option
 from symfpt.records.text import open_text, plain, whole_rows
+from symfpt.support.arrays import Array
 
 HEAD_LINES = 2000
 HEAD_CHARACTERS = 2**21

@@ -6,11 +6,11 @@ import sympy
 
 from symfpt.errors import SymfptError
 from symfpt.formula.parser import parse_formula
-from symfpt.recipe import Recipe
 from symfpt.symbolic.gaussian import condition
 from symfpt.symbolic.limits import TO_DIAGONAL, TO_EARLIER_START, TO_START, limit_along
 from symfpt.symbolic.nodes import LAG, S, Select, T, times_in
 from symfpt.symbolic.ordering import as_typed, of_one_variable, on_half_plane
+from symfpt.symbolic.recipe import OnlyNamesError, Recipe
 
 # Second derivatives grow like the square of a formula; past this they take many seconds.
 LARGEST_DERIVATIVE = 2500
@@ -84,8 +84,11 @@ def derive_moments(recipe: Recipe) -> Moments:
     variables = ("t", "s", "tau")
     parsed = parse_formula(recipe.covariance, variables, recipe.given)
     parsed_mean = parse_formula(recipe.mean, ("t",), recipe.given)
-    if not {symbol.name for symbol in parsed.free_symbols} & set(variables):
-        _refuse_if_only_a_name(recipe.covariance, parsed)
+    names = {symbol.name for symbol in parsed.free_symbols}
+    if names and names.isdisjoint(variables):
+        raise OnlyNamesError(
+            f"{recipe.covariance!r} is neither a model nor a formula in t and s or in tau."
+        )
     parameters = parameters_in(parsed, parsed_mean, variables=variables)
     covariance, mean = on_half_plane(parsed), of_one_variable(parsed_mean)
     if recipe.start:
@@ -105,17 +108,6 @@ def derive_moments(recipe: Recipe) -> Moments:
         vv = of_one_variable(parse_formula(recipe.velocity_variance, ("t",)))
     at = (xx, sympy.S.Zero if times_in(covariance) <= {LAG} else (xv + vx) / 2, vv)
     return Moments(as_typed(parsed), between, at, kink, mean, tuple(sorted(parameters)))
-
-
-def _refuse_if_only_a_name(text: str, parsed: sympy.Expr) -> None:
-    from symfpt.formula.names import suggestion
-    from symfpt.models import MODELS
-
-    if parsed.free_symbols:
-        raise SymfptError(
-            f"{text!r} is neither a model nor a formula in t and s or in tau."
-            f"{suggestion(text, MODELS)} The models are {', '.join(MODELS)}."
-        )
 
 
 def _along_late(expression: sympy.Expr) -> sympy.Expr:

@@ -9,7 +9,7 @@ import pytest
 
 import symfpt
 from symfpt.cli import main
-from symfpt.models import MODELS
+from symfpt.processes.models import MODELS
 
 QUICK = "--paths 4000 --steps 128 --rtol 0.02 --seed 1"
 

@@ -4,7 +4,8 @@ import sys
 import pytest
 
 from symfpt.errors import SymfptError
-from symfpt.formula.names import canonical_name, suggestion
+from symfpt.formula.names import canonical_name
+from symfpt.support.text import suggestion
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ import pytest
 import sympy
 from mpmath import mp
 
-from symfpt.checking.rice import velocity_integral
+from symfpt.kernels.rice import velocity_integral
 from symfpt.runtime.orthant import closed_form_product, positive_mean, positive_product
 from symfpt.symbolic import gaussian
 

@@ -4,9 +4,9 @@ import pytest
 import sympy
 
 from symfpt import Process, crossing_rates
-from symfpt.checking.rice import DirectRates
 from symfpt.formula.algebra import HEADS
 from symfpt.formula.parser import parse_formula
+from symfpt.kernels.rice import DirectRates
 
 # Each modulates the variance, so that it is differentiated in both times.
 ENVELOPES = [

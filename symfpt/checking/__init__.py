@@ -1,1 +1,0 @@
-"""High-precision checks of the kernels."""

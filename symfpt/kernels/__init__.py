@@ -1,0 +1,1 @@
+"""`generate`, `derive` and `check`: the kernels as users see them."""

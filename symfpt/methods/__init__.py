@@ -1,0 +1,1 @@
+"""The first-passage methods. `table.py` lists them."""

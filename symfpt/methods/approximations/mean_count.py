@@ -1,0 +1,54 @@
+"""N(t), the integral of n1."""
+
+import numpy as np
+
+from symfpt.errors import SymfptError
+from symfpt.methods.approximations.panels import WEIGHTS, Index, fit, nodes_of
+from symfpt.problem.rate_model import RateModel
+from symfpt.support.arrays import Array
+
+RTOL = 1e-9
+CHUNK = 20_000
+
+
+class MeanCount:
+    def __init__(self, model: RateModel) -> None:
+        self.n1 = model.n1
+        self.stationary = model.stationary
+        low, high = model.edges[:-1], model.edges[1:]
+        rough_total = float(model.n1(nodes_of(low, high)) @ WEIGHTS @ (high - low))
+
+        def tolerance(member: Index, low: Array, high: Array, mass: Array) -> Array:
+            # Mostly relative to the panel, so that early, tiny counts have digits too.
+            # In a very narrow spike, the rounding of the times sets a floor.
+            return (RTOL + 1e-14 * high / (high - low)) * mass + RTOL * 1e-3 * rough_total + 1e-300
+
+        self.panels = fit(
+            lambda member, t: model.n1(t),
+            (np.zeros(low.size, dtype=int), low, high),
+            tolerance,
+            narrowest=lambda member, high: 1e-13 * high,
+            probe_ends=True,
+        )
+        self.total = float(self.panels.mass.sum())
+        if self.panels.error.sum() > 1e-3 * self.total + 1e-290:
+            worst = self.panels.low[self.panels.error.argmax()]
+            raise SymfptError(
+                f"The integral of n1 does not converge near t = {worst:.6g}. Check that the rate "
+                "is finite there, or move the barrier away from a fixed start."
+            )
+
+    def __call__(self, t: Array) -> Array:
+        """Return N(t). The last part is integrated afresh, which keeps it positive and rising."""
+        if self.stationary:
+            return self.panels.series[0, 0] * t
+        panel = self.panels.locate(t)
+        low = self.panels.low[panel]
+        counts = np.append(0, np.cumsum(self.panels.mass))[panel]
+        for start in range(0, t.size, CHUNK):
+            part = start + np.flatnonzero((t > low)[start : start + CHUNK])
+            counts[part] += self.n1(nodes_of(low[part], t[part])) @ WEIGHTS * (t - low)[part]
+        return counts
+
+    def error(self, t: Array, counts: Array) -> Array:
+        return np.where(t > 0, self.panels.error_through(t), 0) + RTOL / 10 * counts

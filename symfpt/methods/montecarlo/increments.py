@@ -1,0 +1,35 @@
+"""A table of the variance of stationary increments, for grids whose lags are all different."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from symfpt.problem.law import Law
+from symfpt.support.arrays import Array
+
+PANELS_PER_OCTAVE = 8
+NODES = 12
+TOLERANCE = 3e-14
+
+
+class IncrementTable:
+    """Chebyshev series on panels of the lag. A panel whose series does not converge reads NaN."""
+
+    def __init__(self, law: Law, shortest: float, longest: float) -> None:
+        self.shortest = shortest
+        count = int(PANELS_PER_OCTAVE * np.log2(longest / shortest)) + 1
+        edges = np.minimum(shortest * 2 ** (np.arange(count + 1) / PANELS_PER_OCTAVE), longest)
+        self.centres, self.radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
+        nodes = chebyshev.chebpts1(NODES)
+        lags = self.centres + self.radii * nodes[:, None]
+        values = law.increment_variance(lags, np.zeros_like(lags))
+        self.series = np.linalg.solve(chebyshev.chebvander(nodes, NODES - 1), values)
+        converged = np.abs(self.series[-2:]).max(axis=0) <= TOLERANCE * values.min(axis=0)
+        self.series[:, ~converged] = np.nan
+
+    def __call__(self, lag: Array) -> Array:
+        """Return the variance at lags in the table's range, and NaN at a lag of 0."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            place = PANELS_PER_OCTAVE * np.log2(lag / self.shortest)
+            panel = place.clip(0, len(self.centres) - 1).astype(np.intp)
+            x = np.where(lag > 0, (lag - self.centres[panel]) / self.radii[panel], np.nan)
+            return chebyshev.chebval(x, self.series[:, panel], tensor=False)

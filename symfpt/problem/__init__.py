@@ -1,0 +1,1 @@
+"""The numeric contract between processes and methods."""

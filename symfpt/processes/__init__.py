@@ -1,0 +1,1 @@
+"""Processes and barriers as users describe them, and how they become a `Problem`."""

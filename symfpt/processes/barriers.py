@@ -1,0 +1,199 @@
+"""Barriers: from what users give, through any transform, to walls around a zero-mean process."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symfpt.errors import SymfptError
+from symfpt.formula.values import is_number
+from symfpt.processes.curves import Curve, Parameters, Transform, as_text
+from symfpt.processes.formula_law import FormulaLaw
+from symfpt.runtime.evaluate import evaluate
+from symfpt.runtime.tracked import Arithmetic, Tracked
+from symfpt.support.arrays import Array
+from symfpt.support.text import suggestion
+
+SIDES = {"upper": (1,), "lower": (-1,), "both": (-1, 1)}
+
+
+class Level(Protocol):
+    """A barrier's position as a function of time."""
+
+    @property
+    def constant(self) -> bool: ...
+
+    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        """Return the value and the slope."""
+
+    def switches(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        """Return functions of time whose zeros are the kinks."""
+
+
+@dataclass(frozen=True)
+class Fixed:
+    value: Fraction
+    constant = True
+
+    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        return [m.exact(self.value), m.number(0)]
+
+    def switches(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        return []
+
+
+@dataclass(frozen=True)
+class Preimage:
+    """The level at which a process stands when its transform is at `level`."""
+
+    level: Level
+    transform: Transform
+    _guesses: dict[float, Array] = field(default_factory=dict, compare=False)
+
+    @property
+    def constant(self) -> bool:
+        return self.level.constant
+
+    def at(self, m: Any, t: Tracked) -> list[Tracked]:
+        target, target_slope = self.level.at(m, t)
+        x = m.number(self._guess(np.asarray(target.rough, dtype=float))[()])
+        # Each of Newton's steps doubles the digits; the last one only measures the error.
+        for _ in range(2 + math.ceil(math.log2(getattr(m, "bits", 106) / 53))):
+            x = Tracked(m, x.value, 0, 0)
+            value, slope = self.transform.at(m, x)
+            residual = target - value
+            step = m.select(-m.number(residual.size), 0, residual / slope)
+            x = x + step
+        x = Tracked(m, x.value, x.error + abs(step.rough), 0)
+        return [x, target_slope if self.constant else target_slope / slope]
+
+    def _guess(self, target: Array) -> Array:
+        if not self.constant:
+            return self.transform.preimage(target)
+        if float(target) not in self._guesses:
+            self._guesses[float(target)] = self.transform.preimage(target)
+        return self._guesses[float(target)]
+
+    def switches(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        return [*self.level.switches(m, t), *self.transform.switches(m, self.at(m, t)[0])]
+
+
+@dataclass(frozen=True)
+class FormulaWall:
+    """A `symfpt.problem.problem.Wall` that can also be evaluated in any arithmetic."""
+
+    law: FormulaLaw
+    sign: int
+    level: Level
+
+    @property
+    def constant(self) -> bool:
+        return bool(self.level.constant and self.law.gaussian.formulas.constant_mean)
+
+    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        """Return the height and its slope."""
+        pairs = zip(self.level.at(m, t), self.law.gaussian.call("mean", m, t), strict=True)
+        return [level - mean if self.sign > 0 else mean - level for level, mean in pairs]
+
+    def height(self, t: ArrayLike) -> Array:
+        return self._evaluate(0, t)
+
+    def slope(self, t: ArrayLike) -> Array:
+        return self._evaluate(1, t)
+
+    def _evaluate(self, which: int, t: ArrayLike) -> Array:
+        times = 0.0 if self.constant else t
+        values = evaluate("barrier or mean", lambda m, t: [self.at(m, t)[which]], [times])[0]
+        return values + np.zeros(np.shape(t))
+
+
+@dataclass(frozen=True)
+class Mirrored:
+    level: Level
+
+    @property
+    def constant(self) -> bool:
+        return self.level.constant
+
+    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        return [-part for part in self.level.at(m, t)]
+
+    def switches(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        return self.level.switches(m, t)
+
+
+@dataclass(frozen=True)
+class Barrier:
+    """One or two levels, each with the sign of the direction in which it is crossed."""
+
+    levels: tuple[tuple[int, Level], ...]
+    side: str
+    texts: tuple[str, ...]
+    parameters: Parameters
+
+    def walls(self, law: FormulaLaw, transforms: Sequence[Transform]) -> tuple[FormulaWall, ...]:
+        levels = self.levels
+        for transform in reversed(transforms):
+            levels = tuple(
+                (sign * transform.direction, Preimage(level, transform)) for sign, level in levels
+            )
+        return tuple(FormulaWall(law, sign, level) for sign, level in levels)
+
+    @property
+    def label(self) -> float | str:
+        """The barrier as one cell of a table."""
+        shown = self._shown()
+        return shown[0] if len(shown) == 1 else "({}, {})".format(*shown)
+
+    def _shown(self) -> list[float | str]:
+        return [float(Fraction(text)) if is_number(text) else text for text in self.texts]
+
+    def describe(self) -> dict[str, Any]:
+        texts = self.label if len(self.texts) == 1 else self._shown()
+        values = {name: float(value) for name, value in self.parameters.items()}
+        return {"barrier": texts, "side": self.side} | (
+            {"barrier_parameters": values} if values else {}
+        )
+
+
+def read_barrier(barrier: Any, side: str, parameters: Parameters) -> Barrier:
+    """Read a number, a formula in t, or a pair (lower, upper). Formulas may use `parameters`."""
+    if isinstance(barrier, Barrier):
+        return barrier
+    if not isinstance(side, str) or side not in SIDES:
+        raise SymfptError(
+            f"side is {side!r}.{suggestion(str(side), SIDES)} Choose 'upper', 'lower' or 'both'."
+        )
+    is_band = isinstance(barrier, tuple)
+    if barrier is None or (is_band and (len(barrier) != 2 or side == "lower")):
+        raise SymfptError(
+            f"The barrier is {barrier!r} with side={side!r}. Give a number or a formula in t, or "
+            "for a band the pair (lower, upper)."
+        )
+    texts = tuple(
+        as_text("barrier", b, ("t",), parameters) for b in (barrier if is_band else [barrier])
+    )
+    levels: list[Level] = [
+        Fixed(Fraction(text)) if is_number(text) else Curve("barrier", text, "t", parameters)
+        for text in texts
+    ]
+    used = {n: v for level in levels for n, v in getattr(level, "parameters", {}).items()}
+    if side == "both" and not is_band:
+        levels.insert(0, Mirrored(levels[0]))
+    side = "both" if is_band else side
+    return Barrier(tuple(zip(SIDES[side], levels, strict=True)), side, texts, used)
+
+
+def barrier_levels(barrier: Any, side: str, t: ArrayLike) -> list[tuple[int, Array]]:
+    """Return the sign of each wall and its position at the times `t`, to eight digits or more."""
+
+    def positions(level: Level) -> Array:
+        times = 0.0 if level.constant else t
+        values = evaluate("barrier", lambda m, t: level.at(m, t)[:1], [times], rtol=1e-8)[0]
+        return np.broadcast_to(values, np.shape(t))
+
+    return [(sign, positions(level)) for sign, level in read_barrier(barrier, side, {}).levels]

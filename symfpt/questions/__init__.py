@@ -1,0 +1,1 @@
+"""The public questions, each beside its result type."""

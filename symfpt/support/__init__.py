@@ -1,0 +1,1 @@
+"""Helpers that know nothing of the mathematics: arrays, files, notes, progress, threads."""
