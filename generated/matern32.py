@@ -221,7 +221,7 @@ class BreakdownError(SymfptError):
 
 
 # Upper bounds on |f'(x)| from |x|, |f(x)| and the order, for carrying an error through f.
-GAINS: dict[str, Callable[..., Any]] = {
+DERIVATIVE_BOUNDS: dict[str, Callable[..., Any]] = {
     "exp": lambda m, x, y: y,
     "log": lambda m, x, y: m.over(1, x),
     "sin": lambda m, x, y: 1,
@@ -257,15 +257,15 @@ class Tracked:
     __slots__ = ("error", "m", "size", "value")
 
     def __init__(self, m: "Arithmetic", value: Any, error: Any, units: int = 1) -> None:
-        magnitude = abs(m.rough(value))
+        magnitude = abs(m.approx(value))
         self.m = m
         self.value = value
         self.error = error + (units * m.unit) * magnitude if units else error
         self.size = magnitude + self.error
 
     @property
-    def rough(self) -> Any:
-        return self.m.rough(self.value)
+    def approx(self) -> Any:
+        return self.m.approx(self.value)
 
     def __neg__(self) -> "Tracked":
         return Tracked(self.m, -self.value, self.error, 0)
@@ -288,7 +288,7 @@ class Tracked:
         other = m.number(other)
         value = m.over(self.value, other.value)
         least = m.maximum(other.size - 2 * other.error, 0)
-        return Tracked(m, value, m.over(self.error + abs(m.rough(value)) * other.error, least))
+        return Tracked(m, value, m.over(self.error + abs(m.approx(value)) * other.error, least))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -309,13 +309,13 @@ class Tracked:
 class Arithmetic:
     """The operations of generated formulas, on top of one kind of number.
 
-    Values are held in the arithmetic's own precision. Errors and comparisons need only "rough"
+    Values are held in the arithmetic's own precision. Errors and comparisons need only approximate
     numbers: doubles or arrays of them, or mpmath numbers where the range of doubles is too small.
     """
 
     unit: Any  # the relative error of one operation
     underflow: Any  # the absolute error of a result too small to hold
-    # On rough numbers:
+    # On approximate numbers:
     where: Callable[..., Any]
     maximum: Callable[..., Any]
     minimum: Callable[..., Any]
@@ -325,8 +325,8 @@ class Arithmetic:
     sqrt: Callable[..., Any]
     over: Callable[..., Any]  # a / b without an exception, on values too
     # On values:
-    rough: Callable[..., Any]
-    lift: Callable[..., Any]  # the value of a rough number
+    approx: Callable[..., Any]
+    lift: Callable[..., Any]  # the value of an approximate number
     choose: Callable[..., Any]  # `where` for values
     apply: Callable[..., Any]  # a function by name; NaN outside its real domain
     # To tracked numbers:
@@ -345,33 +345,33 @@ class Arithmetic:
     def select(self, switch: Any, at_or_above_zero: Any, below_zero: Any) -> Tracked:
         """Pick a branch. Whatever the other one holds, NaN included, is dropped."""
         switch, upper, lower = map(self.number, (switch, at_or_above_zero, below_zero))
-        high = switch.rough >= 0
+        high = switch.approx >= 0
         error = self.where(high, upper.error, lower.error)
         # An undefined switch must not pass for a negative one.
-        error = self.where(switch.rough == switch.rough, error, switch.rough)
+        error = self.where(switch.approx == switch.approx, error, switch.approx)
         return Tracked(self, self.choose(high, upper.value, lower.value), error, 0)
 
     def function(self, name: str, *arguments: Any) -> Tracked:
-        """Apply a function of `GAINS`. An order, where there is one, comes first."""
+        """Apply a function of `DERIVATIVE_BOUNDS`. An order, where there is one, comes first."""
         *orders, x = map(self.number, arguments)
         value = self.apply(name, *(order.value for order in orders), x.value)
-        sizes = [abs(number.rough) for number in (*orders, x)]
+        sizes = [abs(number.approx) for number in (*orders, x)]
         units = SPECIAL_UNITS.get(name, ELEMENTARY_UNITS)
         shift = x.error + (2 * self.unit) * sizes[-1]
-        gain = GAINS[name](self, *sizes, abs(self.rough(value)))
+        gain = DERIVATIVE_BOUNDS[name](self, *sizes, abs(self.approx(value)))
         floor = self.where(sizes[-1] > 1, self.underflow, 0)
         return Tracked(self, value, self.where(shift == 0, 0, gain * shift) + floor, units)
 
     def root(self, x: Any) -> Tracked:
         x = self.number(x)
         value = self.apply("sqrt", x.value)
-        spread = self.over(x.error, self.maximum(self.rough(value), self.sqrt(x.error)))
+        spread = self.over(x.error, self.maximum(self.approx(value), self.sqrt(x.error)))
         return Tracked(self, value, self.where(x.error == 0, 0, spread), 2)
 
     def power(self, base: Any, exponent: Any) -> Tracked:
         base, exponent = self.number(base), self.number(exponent)
         value = self.apply("power", base.value, exponent.value)
-        x, a, y = abs(base.rough), exponent.rough, abs(self.rough(value))
+        x, a, y = abs(base.approx), exponent.approx, abs(self.approx(value))
         from_base = abs(a) * (self.over(base.error, x) + 2 * self.unit)
         from_exponent = abs(self.log(x)) * (exponent.error + 2 * self.unit * abs(a))
         at_zero = self.where(base.error == 0, 0, self.exp(a * self.log(base.error)))
@@ -448,7 +448,7 @@ class Precise(Arithmetic):
         MP.prec = self.outer_bits
         MP_LOCK.release()
 
-    def rough(self, value: Any) -> Any:
+    def approx(self, value: Any) -> Any:
         return value
 
     def where(self, condition: Any, if_true: Any, if_false: Any) -> Any:
@@ -784,7 +784,7 @@ class Doubles(Arithmetic):
     sqrt = staticmethod(np.sqrt)
     over = staticmethod(operator.truediv)
 
-    def rough(self, value: Any) -> Any:
+    def approx(self, value: Any) -> Any:
         return value
 
     def lift(self, number: Any) -> Any:
@@ -815,7 +815,7 @@ class DoubleDoubles(Doubles):
     underflow = 1e-290
     choose = staticmethod(DoubleDouble.where)  # type: ignore[assignment]
 
-    def rough(self, value: Any) -> Any:
+    def approx(self, value: Any) -> Any:
         return value.high if isinstance(value, DoubleDouble) else value
 
     def lift(self, number: Any) -> Any:
@@ -980,7 +980,7 @@ class Gaussian(Bound):
         """Say why the paths have no velocity, or return None if they have one."""
         with np.errstate(all="ignore"):
             *_, velocity, kink = self.call("moments_at", DOUBLES, DOUBLES.number(PROBE_TIMES))
-            if np.any(abs(kink.rough) > 1e3 * kink.error):
+            if np.any(abs(kink.approx) > 1e3 * kink.error):
                 return "its covariance has a kink at t = s"
             suspects = PROBE_TIMES[np.broadcast_to(~np.isfinite(velocity.size), PROBE_TIMES.shape)]
         # Doubles cannot tell an infinite variance from an overflow.
@@ -999,7 +999,7 @@ class Gaussian(Bound):
             lags, zero = DOUBLES.number(PROBE_TIMES), DOUBLES.number(0)
             velocity = self.call("moments_at", DOUBLES, zero)[2]
             between = self.call("moments_between", DOUBLES, lags, zero, lags)[3]
-            return bool(np.any(abs(between.rough) - between.error > 1e3 * velocity.size))
+            return bool(np.any(abs(between.approx) - between.error > 1e3 * velocity.size))
 
     def require_defined(self) -> None:
         with np.errstate(all="ignore"):
@@ -1063,28 +1063,28 @@ class Velocity(NamedTuple):
 def _standardised(m: Arithmetic, mean: Tracked, variance: Tracked) -> Velocity:
     # A variance that rounding cannot tell from 0 is raised to its error, which then counts as 100%.
     floor = variance.error + (m.unit * mean.size) ** 2
-    raised = m.choose(variance.rough > floor, variance.value, m.lift(floor))
+    raised = m.choose(variance.approx > floor, variance.value, m.lift(floor))
     deviation = m.apply("sqrt", raised)
     standard = m.over(mean.value, deviation)
-    h, mean_error = m.rough(standard), m.over(mean.error, m.rough(deviation))
-    deviation_error = m.over(variance.error, m.rough(raised)) + 2 * m.unit
+    h, mean_error = m.approx(standard), m.over(mean.error, m.approx(deviation))
+    deviation_error = m.over(variance.error, m.approx(raised)) + 2 * m.unit
     below = m.maximum(-h - mean_error, 0) / (1 + deviation_error)
     reach = m.maximum(h, 0) + mean_error + 2
     return Velocity(deviation, standard, mean_error, deviation_error, reach, -below * below / 4)
 
 
 def _least_exponent(m: Arithmetic, height: Tracked, variance: Tracked) -> Any:
-    least = m.over(m.maximum(abs(height.rough) - height.error, 0) ** 2, 2 * variance.size)
+    least = m.over(m.maximum(abs(height.approx) - height.error, 0) ** 2, 2 * variance.size)
     return m.where(least > 0, least, 0)
 
 
 def _is_negative(number: Tracked) -> Any:
-    return number.rough < -SURELY * number.error
+    return number.approx < -SURELY * number.error
 
 
 def _spread(m: Arithmetic, exponent: Tracked, determinant: Tracked) -> Any:
     """Bound the relative error of the density of the positions."""
-    return exponent.error + m.over(determinant.error, m.maximum(determinant.rough, 0))
+    return exponent.error + m.over(determinant.error, m.maximum(determinant.approx, 0))
 
 
 def single_statistics(
@@ -1093,17 +1093,17 @@ def single_statistics(
     xx, xv, vv, kink = gaussian.call("moments_at", m, t)
     exponent, mean, variance = gaussian.formulas.condition_on_one(xx, xv, vv, height, slope)
     v = _standardised(m, mean, variance)
-    h, scale = m.rough(v.mean), m.over(m.rough(v.deviation), m.sqrt(xx.rough))
+    h, scale = m.approx(v.mean), m.over(m.approx(v.deviation), m.sqrt(xx.approx))
     spread = _spread(m, exponent, xx)
     shift = v.mean_error + (abs(h) + 1) * v.deviation_error
     relative = spread + v.deviation_error + shift * (m.maximum(-h, 0) + 2) / m.maximum(h, 1)
     absolute = spread * v.reach + v.mean_error + v.deviation_error
-    absolute = scale * m.exp(exponent.error - exponent.rough + v.tail) * absolute
+    absolute = scale * m.exp(exponent.error - exponent.approx + v.tail) * absolute
     still = m.where(mean.size + variance.size == 0, math.inf, 0)
-    rough_here = abs(kink.rough) > 1e3 * kink.error
+    rough_here = abs(kink.approx) > 1e3 * kink.error
     indefinite = _is_negative(xx) | _is_negative(variance) | rough_here
     return Statistics(
-        exponent.rough,
+        exponent.approx,
         scale,
         (h,),
         relative,
@@ -1132,9 +1132,9 @@ def pair_statistics(
     deviations = u.deviation * v.deviation
     r, one = m.over(covariance.value, deviations), m.lift(1)
     deviation_errors = u.deviation_error + v.deviation_error
-    r_error = m.over(covariance.error, m.rough(deviations)) + deviation_errors
-    h, k, total = m.rough(u.mean), m.rough(v.mean), m.rough(u.mean + v.mean)
-    above, below = m.rough(one + r), m.rough(one - r)
+    r_error = m.over(covariance.error, m.approx(deviations)) + deviation_errors
+    h, k, total = m.approx(u.mean), m.approx(v.mean), m.approx(u.mean + v.mean)
+    above, below = m.approx(one + r), m.approx(one - r)
     indefinite = _is_negative(determinant) | _is_negative(variance1) | _is_negative(variance2)
     indefinite = indefinite | (m.minimum(above, below) < -SURELY * r_error)
     # Rounding can carry r past -1 or 1, by no more than its error.
@@ -1147,11 +1147,11 @@ def pair_statistics(
     shape_error = (distance + 2) * (
         shift / m.sqrt(narrowest) + (distance + 1) * r_error / narrowest
     )
-    scale = m.over(m.rough(deviations), m.sqrt(determinant.rough))
+    scale = m.over(m.approx(deviations), m.sqrt(determinant.approx))
     absolute = spread * u.reach * v.reach + r_error
     absolute += (u.mean_error + u.deviation_error) * v.reach
     absolute += (v.mean_error + v.deviation_error) * u.reach
-    absolute *= scale * m.exp(exponent.error - exponent.rough + m.minimum(u.tail, v.tail))
+    absolute *= scale * m.exp(exponent.error - exponent.approx + m.minimum(u.tail, v.tail))
 
     least = m.maximum(
         _least_exponent(m, walls[0], moments[0]), _least_exponent(m, walls[2], last_variance)
@@ -1162,7 +1162,7 @@ def pair_statistics(
     if gaussian.formulas.fitted:
         still, indefinite = still | indefinite, False
     return Statistics(
-        exponent.rough,
+        exponent.approx,
         scale,
         (h, k, total, above, below),
         spread + deviation_errors + shape_error,
@@ -1671,7 +1671,7 @@ def _finish(statistics: Statistics, rtol: float, atol: Any) -> tuple[Any, Any]:
     if single:
         moment = positive_mean(*statistics.shape)
     else:
-        # No effort goes into a moment whose inputs are too rough to be accepted.
+        # No effort goes into a moment whose inputs are too inexact to be accepted.
         hopeless = ~(statistics.relative_error <= rtol) & (statistics.absolute_error > atol)
         hopeless &= statistics.absolute_error > rtol * factor * (
             (abs(statistics.shape[0]) + 1) * (abs(statistics.shape[1]) + 1)

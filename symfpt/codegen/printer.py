@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from symfpt.errors import SymfptError
-from symfpt.runtime.tracked import GAINS
+from symfpt.runtime.tracked import DERIVATIVE_BOUNDS
 from symfpt.symbolic.nodes import LAG, STEP, OneSided, Power, S, Select, T
 
 ARGUMENT_NAMES = {T: "t", S: "s", LAG: "lag", STEP: "step"}
@@ -176,7 +176,7 @@ def _code(node: Any, names: dict[sympy.Symbol, str]) -> str:
     if isinstance(node, sympy.Abs):
         (x,) = node.args
         return f"m.select({_code(x, names)}, {_code(x, names)}, {_code(-x, names)})"
-    if node.func.__name__ in GAINS:
+    if node.func.__name__ in DERIVATIVE_BOUNDS:
         return call("function", f'"{node.func.__name__}"')
     raise SymfptError(
         f"The derivation led to {node.func.__name__}, which kernels cannot evaluate. Check that "

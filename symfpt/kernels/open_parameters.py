@@ -62,7 +62,7 @@ def _require_rates(law: FormulaLaw) -> None:
     law.gaussian.require_velocity()
     with np.errstate(all="ignore"):
         xx, _, vv, _ = law.gaussian.call("moments_at", DOUBLES, DOUBLES.number(PROBE_TIMES))
-        if not np.any((xx.rough > xx.error) & (vv.rough > vv.error)):
+        if not np.any((xx.approx > xx.error) & (vv.approx > vv.error)):
             raise SymfptError(
                 "The formula gives the position or the velocity no positive variance, so it is "
                 "not the positive semidefinite covariance of a moving process. Check its signs."

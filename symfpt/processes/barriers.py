@@ -60,7 +60,7 @@ class Preimage:
 
     def at(self, m: Any, t: Tracked) -> list[Tracked]:
         target, target_slope = self.level.at(m, t)
-        x = m.number(self._guess(np.asarray(target.rough, dtype=float))[()])
+        x = m.number(self._guess(np.asarray(target.approx, dtype=float))[()])
         # Each of Newton's steps doubles the digits; the last one only measures the error.
         for _ in range(2 + math.ceil(math.log2(getattr(m, "bits", 106) / 53))):
             x = Tracked(m, x.value, 0, 0)
@@ -68,7 +68,7 @@ class Preimage:
             residual = target - value
             step = m.select(-m.number(residual.size), 0, residual / slope)
             x = x + step
-        x = Tracked(m, x.value, x.error + abs(step.rough), 0)
+        x = Tracked(m, x.value, x.error + abs(step.approx), 0)
         return [x, target_slope if self.constant else target_slope / slope]
 
     def _guess(self, target: Array) -> Array:

@@ -94,7 +94,7 @@ class Curve:
 
     def doubles(self, x: ArrayLike) -> Array:
         with np.errstate(all="ignore"):
-            return self.at(DOUBLES, DOUBLES.number(x))[0].rough + np.zeros(np.shape(x))
+            return self.at(DOUBLES, DOUBLES.number(x))[0].approx + np.zeros(np.shape(x))
 
 
 class Transform(Curve):
@@ -107,10 +107,10 @@ class Transform(Curve):
         x = np.unique(np.concatenate([-sizes, sizes]))
         with np.errstate(all="ignore"):
             value, slope = (part + np.zeros(x.size) for part in self.at(DOUBLES, DOUBLES.number(x)))
-            steps = np.diff(value.rough) / (1e3 * (value.error[1:] + value.error[:-1]) + 1e-300)
-            signs = np.concatenate([slope.rough / (1e3 * slope.error + 1e-300), steps])
+            steps = np.diff(value.approx) / (1e3 * (value.error[1:] + value.error[:-1]) + 1e-300)
+            signs = np.concatenate([slope.approx / (1e3 * slope.error + 1e-300), steps])
         rises, falls = np.any(signs > 1), np.any(signs < -1)
-        if rises == falls or np.isnan(value.rough[abs(x) < 1e-6]).any():
+        if rises == falls or np.isnan(value.approx[abs(x) < 1e-6]).any():
             raise SymfptError(
                 f"The transform {self.text!r} must be defined for every real x, and only rise or "
                 "only fall, as exp(x) does. For Abs(x) or x**2, use side='both' on x itself."

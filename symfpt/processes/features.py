@@ -47,7 +47,7 @@ def _zeros(sources: Sequence[Switches], times: Array) -> tuple[float, ...]:
             for index in range(len(source(DOUBLES, DOUBLES.number(times[-1:])))):
 
                 def is_high(t: Array, source: Switches = source, index: int = index) -> Any:
-                    return source(DOUBLES, DOUBLES.number(t))[index].rough + 0 * t >= 0
+                    return source(DOUBLES, DOUBLES.number(t))[index].approx + 0 * t >= 0
 
                 found.update(_turns(is_high, times))
     return merged([time for time in found if 1e-15 * times[1] < time < times[-1] * (1 - 1e-13)])

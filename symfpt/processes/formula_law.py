@@ -80,7 +80,7 @@ class FormulaLaw(ProcessLaw):
         """Return times on both sides of each switch of the formula."""
         with np.errstate(all="ignore"):
             switches = self.gaussian.call("time_switches", DOUBLES, DOUBLES.number(PROBE_TIMES))
-        turns = [np.flatnonzero(np.diff(switch.rough >= 0)) for switch in switches]
+        turns = [np.flatnonzero(np.diff(switch.approx >= 0)) for switch in switches]
         return [PROBE_TIMES[index] * np.array([0.5, 1, 3]) for found in turns for index in found]
 
     @functools.cached_property

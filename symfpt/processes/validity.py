@@ -36,25 +36,27 @@ def check_formula(law: "FormulaLaw") -> None:
         t = np.repeat(PROBE_TIMES[np.argsort(abs(np.log(PROBE_TIMES)))], 3)
         s = t * np.resize([0.37, 0.93, 0.02], t.size)
         forward, backward = _call(law, "as_typed", t, s), _call(law, "as_typed", s, t)
-        unequal = _differ(forward, backward) | (np.isnan(backward.rough) & _is_sound(forward))
+        unequal = _differ(forward, backward) | (np.isnan(backward.approx) & _is_sound(forward))
         if (found := np.flatnonzero(unequal)).size:
             i = found[0]
             raise SymfptError(
                 f"The covariance is not symmetric: C({t[i]:.3g}, {s[i]:.3g}) = "
-                f"{forward.rough[i]:.6g}, but C({s[i]:.3g}, {t[i]:.3g}) = {backward.rough[i]:.6g}. "
+                f"{forward.approx[i]:.6g}, but C({s[i]:.3g}, {t[i]:.3g}) = "
+                f"{backward.approx[i]:.6g}. "
                 "Write tau for the lag, and Min(t, s) and Max(t, s) for the ordered times."
             )
         typed, limit = _call(law, "as_typed", t, t), _call(law, "variance", t)
         if (found := np.flatnonzero(_differ(typed, limit))).size:
             i = found[0]
             raise SymfptError(
-                f"The covariance jumps at t = s, from {limit.rough[i]:.6g} to {typed.rough[i]:.6g}."
+                f"The covariance jumps at t = s, from {limit.approx[i]:.6g} to "
+                f"{typed.approx[i]:.6g}."
                 " That is white noise, which reaches any barrier at once. Remove the jump."
             )
 
 
 def _is_sound(value: Tracked) -> Array:
-    return MARGIN * value.error < abs(value.rough)
+    return MARGIN * value.error < abs(value.approx)
 
 
 def _differ(first: Tracked, second: Tracked) -> Array:
@@ -80,12 +82,12 @@ def _check_grid(law: "FormulaLaw", times: Array) -> float:
     with np.errstate(all="ignore"):
         variance = _call(law, "variance", times)
         between = _call(law, "covariance", times[late], times[early], times[late] - times[early])
-        doubtful = ~(variance.rough >= -variance.error)
+        doubtful = ~(variance.approx >= -variance.error)
         if doubtful.any():
             law.variance(times[doubtful][[0, -1]])  # Refuses, unless it was only an overflow.
-        scale = np.sqrt(variance.rough[early]) * np.sqrt(variance.rough[late])
-        correlation, errors = np.eye(times.size), np.diag(variance.error / variance.rough)
-        correlation[early, late] = correlation[late, early] = between.rough / scale
+        scale = np.sqrt(variance.approx[early]) * np.sqrt(variance.approx[late])
+        correlation, errors = np.eye(times.size), np.diag(variance.error / variance.approx)
+        correlation[early, late] = correlation[late, early] = between.approx / scale
         errors[early, late] = errors[late, early] = between.error / scale
         pinned = (variance.size[early] == 0) | (variance.size[late] == 0)
         if np.any(pinned & _is_sound(between)):

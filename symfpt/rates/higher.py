@@ -59,7 +59,7 @@ def _rate_at_walls(rates: GaussianRates, walls: Sequence[Wall], points: Array) -
     else:
         with np.errstate(all="ignore"):
             tracked = formula(DOUBLES, *map(DOUBLES.number, points.T))
-        parts = np.array([part.rough + np.zeros(len(points)) for part in tracked])
+        parts = np.array([part.approx + np.zeros(len(points)) for part in tracked])
     exponent, scale, definite, *rest = parts
     factor = scale * np.exp(-np.maximum(exponent, 0)) / (2 * math.pi) ** (p / 2)
     live = (definite > 0) & (factor > 0)
@@ -114,7 +114,7 @@ def _conditioned(
 
 def _moments(rates: GaussianRates, m: Arithmetic, t: Tracked, s: Tracked) -> list[Tracked]:
     if rates.precise is None:
-        return list(map(m.number, rates.law.moments(t.rough, s.rough)))
+        return list(map(m.number, rates.law.moments(t.approx, s.approx)))
     if t is not s:
         return rates.precise.call("moments_between", m, t, s, t - s)
     xx, xv, vv, _ = rates.precise.call("moments_at", m, t)
@@ -124,7 +124,7 @@ def _moments(rates: GaussianRates, m: Arithmetic, t: Tracked, s: Tracked) -> lis
 def _wall(rates: GaussianRates, wall: Wall, m: Arithmetic, t: Tracked) -> list[Tracked]:
     if rates.precise and isinstance(wall, PreciseWall):
         return wall.at(m, t)
-    return [m.number(wall.height(t.rough)), m.number(wall.slope(t.rough))]
+    return [m.number(wall.height(t.approx)), m.number(wall.slope(t.approx))]
 
 
 def _orthant_moment(mean: Array, root: Array) -> Array:

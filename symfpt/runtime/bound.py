@@ -126,7 +126,7 @@ class Gaussian(Bound):
         """Say why the paths have no velocity, or return None if they have one."""
         with np.errstate(all="ignore"):
             *_, velocity, kink = self.call("moments_at", DOUBLES, DOUBLES.number(PROBE_TIMES))
-            if np.any(abs(kink.rough) > 1e3 * kink.error):
+            if np.any(abs(kink.approx) > 1e3 * kink.error):
                 return "its covariance has a kink at t = s"
             suspects = PROBE_TIMES[np.broadcast_to(~np.isfinite(velocity.size), PROBE_TIMES.shape)]
         # Doubles cannot tell an infinite variance from an overflow.
@@ -145,7 +145,7 @@ class Gaussian(Bound):
             lags, zero = DOUBLES.number(PROBE_TIMES), DOUBLES.number(0)
             velocity = self.call("moments_at", DOUBLES, zero)[2]
             between = self.call("moments_between", DOUBLES, lags, zero, lags)[3]
-            return bool(np.any(abs(between.rough) - between.error > 1e3 * velocity.size))
+            return bool(np.any(abs(between.approx) - between.error > 1e3 * velocity.size))
 
     def require_defined(self) -> None:
         with np.errstate(all="ignore"):

@@ -85,7 +85,7 @@ def _finish(statistics: Statistics, rtol: float, atol: Any) -> tuple[Any, Any]:
     if single:
         moment = positive_mean(*statistics.shape)
     else:
-        # No effort goes into a moment whose inputs are too rough to be accepted.
+        # No effort goes into a moment whose inputs are too inexact to be accepted.
         hopeless = ~(statistics.relative_error <= rtol) & (statistics.absolute_error > atol)
         hopeless &= statistics.absolute_error > rtol * factor * (
             (abs(statistics.shape[0]) + 1) * (abs(statistics.shape[1]) + 1)

@@ -32,13 +32,13 @@ def evaluate(
     count = len(times)
 
     def is_accurate(value: Tracked, scale: Any) -> Any:
-        allowed = rtol * (abs(value.rough) + scale) + NEGLIGIBLE
+        allowed = rtol * (abs(value.approx) + scale) + NEGLIGIBLE
         return (value.error <= allowed) & (value.size < np.inf)
 
     def attempt(m: Arithmetic, *point: Any) -> tuple[list[Any], Any]:
         values = formula(m, *map(m.number, point[:count]))
         accurate = functools.reduce(np.logical_and, map(is_accurate, values, point[count:]))
-        return [np.where(abs(v.rough) <= v.error, 0.0, v.rough) for v in values], accurate
+        return [np.where(abs(v.approx) <= v.error, 0.0, v.approx) for v in values], accurate
 
     def last_resort(*point: float) -> list[float]:
         exact = list(map(Fraction, point[:count]))

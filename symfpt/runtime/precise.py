@@ -77,7 +77,7 @@ class Precise(Arithmetic):
         MP.prec = self.outer_bits
         MP_LOCK.release()
 
-    def rough(self, value: Any) -> Any:
+    def approx(self, value: Any) -> Any:
         return value
 
     def where(self, condition: Any, if_true: Any, if_false: Any) -> Any:

@@ -43,28 +43,28 @@ class Velocity(NamedTuple):
 def _standardised(m: Arithmetic, mean: Tracked, variance: Tracked) -> Velocity:
     # A variance that rounding cannot tell from 0 is raised to its error, which then counts as 100%.
     floor = variance.error + (m.unit * mean.size) ** 2
-    raised = m.choose(variance.rough > floor, variance.value, m.lift(floor))
+    raised = m.choose(variance.approx > floor, variance.value, m.lift(floor))
     deviation = m.apply("sqrt", raised)
     standard = m.over(mean.value, deviation)
-    h, mean_error = m.rough(standard), m.over(mean.error, m.rough(deviation))
-    deviation_error = m.over(variance.error, m.rough(raised)) + 2 * m.unit
+    h, mean_error = m.approx(standard), m.over(mean.error, m.approx(deviation))
+    deviation_error = m.over(variance.error, m.approx(raised)) + 2 * m.unit
     below = m.maximum(-h - mean_error, 0) / (1 + deviation_error)
     reach = m.maximum(h, 0) + mean_error + 2
     return Velocity(deviation, standard, mean_error, deviation_error, reach, -below * below / 4)
 
 
 def _least_exponent(m: Arithmetic, height: Tracked, variance: Tracked) -> Any:
-    least = m.over(m.maximum(abs(height.rough) - height.error, 0) ** 2, 2 * variance.size)
+    least = m.over(m.maximum(abs(height.approx) - height.error, 0) ** 2, 2 * variance.size)
     return m.where(least > 0, least, 0)
 
 
 def _is_negative(number: Tracked) -> Any:
-    return number.rough < -SURELY * number.error
+    return number.approx < -SURELY * number.error
 
 
 def _spread(m: Arithmetic, exponent: Tracked, determinant: Tracked) -> Any:
     """Bound the relative error of the density of the positions."""
-    return exponent.error + m.over(determinant.error, m.maximum(determinant.rough, 0))
+    return exponent.error + m.over(determinant.error, m.maximum(determinant.approx, 0))
 
 
 def single_statistics(
@@ -73,17 +73,17 @@ def single_statistics(
     xx, xv, vv, kink = gaussian.call("moments_at", m, t)
     exponent, mean, variance = gaussian.formulas.condition_on_one(xx, xv, vv, height, slope)
     v = _standardised(m, mean, variance)
-    h, scale = m.rough(v.mean), m.over(m.rough(v.deviation), m.sqrt(xx.rough))
+    h, scale = m.approx(v.mean), m.over(m.approx(v.deviation), m.sqrt(xx.approx))
     spread = _spread(m, exponent, xx)
     shift = v.mean_error + (abs(h) + 1) * v.deviation_error
     relative = spread + v.deviation_error + shift * (m.maximum(-h, 0) + 2) / m.maximum(h, 1)
     absolute = spread * v.reach + v.mean_error + v.deviation_error
-    absolute = scale * m.exp(exponent.error - exponent.rough + v.tail) * absolute
+    absolute = scale * m.exp(exponent.error - exponent.approx + v.tail) * absolute
     still = m.where(mean.size + variance.size == 0, math.inf, 0)
-    rough_here = abs(kink.rough) > 1e3 * kink.error
+    rough_here = abs(kink.approx) > 1e3 * kink.error
     indefinite = _is_negative(xx) | _is_negative(variance) | rough_here
     return Statistics(
-        exponent.rough,
+        exponent.approx,
         scale,
         (h,),
         relative,
@@ -112,9 +112,9 @@ def pair_statistics(
     deviations = u.deviation * v.deviation
     r, one = m.over(covariance.value, deviations), m.lift(1)
     deviation_errors = u.deviation_error + v.deviation_error
-    r_error = m.over(covariance.error, m.rough(deviations)) + deviation_errors
-    h, k, total = m.rough(u.mean), m.rough(v.mean), m.rough(u.mean + v.mean)
-    above, below = m.rough(one + r), m.rough(one - r)
+    r_error = m.over(covariance.error, m.approx(deviations)) + deviation_errors
+    h, k, total = m.approx(u.mean), m.approx(v.mean), m.approx(u.mean + v.mean)
+    above, below = m.approx(one + r), m.approx(one - r)
     indefinite = _is_negative(determinant) | _is_negative(variance1) | _is_negative(variance2)
     indefinite = indefinite | (m.minimum(above, below) < -SURELY * r_error)
     # Rounding can carry r past -1 or 1, by no more than its error.
@@ -127,11 +127,11 @@ def pair_statistics(
     shape_error = (distance + 2) * (
         shift / m.sqrt(narrowest) + (distance + 1) * r_error / narrowest
     )
-    scale = m.over(m.rough(deviations), m.sqrt(determinant.rough))
+    scale = m.over(m.approx(deviations), m.sqrt(determinant.approx))
     absolute = spread * u.reach * v.reach + r_error
     absolute += (u.mean_error + u.deviation_error) * v.reach
     absolute += (v.mean_error + v.deviation_error) * u.reach
-    absolute *= scale * m.exp(exponent.error - exponent.rough + m.minimum(u.tail, v.tail))
+    absolute *= scale * m.exp(exponent.error - exponent.approx + m.minimum(u.tail, v.tail))
 
     least = m.maximum(
         _least_exponent(m, walls[0], moments[0]), _least_exponent(m, walls[2], last_variance)
@@ -142,7 +142,7 @@ def pair_statistics(
     if gaussian.formulas.fitted:
         still, indefinite = still | indefinite, False
     return Statistics(
-        exponent.rough,
+        exponent.approx,
         scale,
         (h, k, total, above, below),
         spread + deviation_errors + shape_error,

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 # Upper bounds on |f'(x)| from |x|, |f(x)| and the order, for carrying an error through f.
-GAINS: dict[str, Callable[..., Any]] = {
+DERIVATIVE_BOUNDS: dict[str, Callable[..., Any]] = {
     "exp": lambda m, x, y: y,
     "log": lambda m, x, y: m.over(1, x),
     "sin": lambda m, x, y: 1,
@@ -45,15 +45,15 @@ class Tracked:
     __slots__ = ("error", "m", "size", "value")
 
     def __init__(self, m: "Arithmetic", value: Any, error: Any, units: int = 1) -> None:
-        magnitude = abs(m.rough(value))
+        magnitude = abs(m.approx(value))
         self.m = m
         self.value = value
         self.error = error + (units * m.unit) * magnitude if units else error
         self.size = magnitude + self.error
 
     @property
-    def rough(self) -> Any:
-        return self.m.rough(self.value)
+    def approx(self) -> Any:
+        return self.m.approx(self.value)
 
     def __neg__(self) -> "Tracked":
         return Tracked(self.m, -self.value, self.error, 0)
@@ -76,7 +76,7 @@ class Tracked:
         other = m.number(other)
         value = m.over(self.value, other.value)
         least = m.maximum(other.size - 2 * other.error, 0)
-        return Tracked(m, value, m.over(self.error + abs(m.rough(value)) * other.error, least))
+        return Tracked(m, value, m.over(self.error + abs(m.approx(value)) * other.error, least))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -97,13 +97,13 @@ class Tracked:
 class Arithmetic:
     """The operations of generated formulas, on top of one kind of number.
 
-    Values are held in the arithmetic's own precision. Errors and comparisons need only "rough"
+    Values are held in the arithmetic's own precision. Errors and comparisons need only approximate
     numbers: doubles or arrays of them, or mpmath numbers where the range of doubles is too small.
     """
 
     unit: Any  # the relative error of one operation
     underflow: Any  # the absolute error of a result too small to hold
-    # On rough numbers:
+    # On approximate numbers:
     where: Callable[..., Any]
     maximum: Callable[..., Any]
     minimum: Callable[..., Any]
@@ -113,8 +113,8 @@ class Arithmetic:
     sqrt: Callable[..., Any]
     over: Callable[..., Any]  # a / b without an exception, on values too
     # On values:
-    rough: Callable[..., Any]
-    lift: Callable[..., Any]  # the value of a rough number
+    approx: Callable[..., Any]
+    lift: Callable[..., Any]  # the value of an approximate number
     choose: Callable[..., Any]  # `where` for values
     apply: Callable[..., Any]  # a function by name; NaN outside its real domain
     # To tracked numbers:
@@ -133,33 +133,33 @@ class Arithmetic:
     def select(self, switch: Any, at_or_above_zero: Any, below_zero: Any) -> Tracked:
         """Pick a branch. Whatever the other one holds, NaN included, is dropped."""
         switch, upper, lower = map(self.number, (switch, at_or_above_zero, below_zero))
-        high = switch.rough >= 0
+        high = switch.approx >= 0
         error = self.where(high, upper.error, lower.error)
         # An undefined switch must not pass for a negative one.
-        error = self.where(switch.rough == switch.rough, error, switch.rough)
+        error = self.where(switch.approx == switch.approx, error, switch.approx)
         return Tracked(self, self.choose(high, upper.value, lower.value), error, 0)
 
     def function(self, name: str, *arguments: Any) -> Tracked:
-        """Apply a function of `GAINS`. An order, where there is one, comes first."""
+        """Apply a function of `DERIVATIVE_BOUNDS`. An order, where there is one, comes first."""
         *orders, x = map(self.number, arguments)
         value = self.apply(name, *(order.value for order in orders), x.value)
-        sizes = [abs(number.rough) for number in (*orders, x)]
+        sizes = [abs(number.approx) for number in (*orders, x)]
         units = SPECIAL_UNITS.get(name, ELEMENTARY_UNITS)
         shift = x.error + (2 * self.unit) * sizes[-1]
-        gain = GAINS[name](self, *sizes, abs(self.rough(value)))
+        gain = DERIVATIVE_BOUNDS[name](self, *sizes, abs(self.approx(value)))
         floor = self.where(sizes[-1] > 1, self.underflow, 0)
         return Tracked(self, value, self.where(shift == 0, 0, gain * shift) + floor, units)
 
     def root(self, x: Any) -> Tracked:
         x = self.number(x)
         value = self.apply("sqrt", x.value)
-        spread = self.over(x.error, self.maximum(self.rough(value), self.sqrt(x.error)))
+        spread = self.over(x.error, self.maximum(self.approx(value), self.sqrt(x.error)))
         return Tracked(self, value, self.where(x.error == 0, 0, spread), 2)
 
     def power(self, base: Any, exponent: Any) -> Tracked:
         base, exponent = self.number(base), self.number(exponent)
         value = self.apply("power", base.value, exponent.value)
-        x, a, y = abs(base.rough), exponent.rough, abs(self.rough(value))
+        x, a, y = abs(base.approx), exponent.approx, abs(self.approx(value))
         from_base = abs(a) * (self.over(base.error, x) + 2 * self.unit)
         from_exponent = abs(self.log(x)) * (exponent.error + 2 * self.unit * abs(a))
         at_zero = self.where(base.error == 0, 0, self.exp(a * self.log(base.error)))

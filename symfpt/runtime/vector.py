@@ -45,7 +45,7 @@ class Doubles(Arithmetic):
     sqrt = staticmethod(np.sqrt)
     over = staticmethod(operator.truediv)
 
-    def rough(self, value: Any) -> Any:
+    def approx(self, value: Any) -> Any:
         return value
 
     def lift(self, number: Any) -> Any:
@@ -76,7 +76,7 @@ class DoubleDoubles(Doubles):
     underflow = 1e-290
     choose = staticmethod(DoubleDouble.where)  # type: ignore[assignment]
 
-    def rough(self, value: Any) -> Any:
+    def approx(self, value: Any) -> Any:
         return value.high if isinstance(value, DoubleDouble) else value
 
     def lift(self, number: Any) -> Any:

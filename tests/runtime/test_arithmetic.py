@@ -5,7 +5,7 @@ import pytest
 from mpmath import mp
 
 from symfpt.runtime.precise import MP, Precise
-from symfpt.runtime.tracked import GAINS
+from symfpt.runtime.tracked import DERIVATIVE_BOUNDS
 from symfpt.runtime.vector import DOUBLE_DOUBLES, DOUBLES
 
 ORDERS = {"polygamma": [0, 1], "besselk": [0, 2, 1.7, -0.3], "besselj": [0, 1.7]}
@@ -19,7 +19,7 @@ def as_mpf(value, index):
 
 
 @pytest.mark.parametrize("m", [DOUBLES, DOUBLE_DOUBLES], ids=["double", "double-double"])
-@pytest.mark.parametrize("name", GAINS)
+@pytest.mark.parametrize("name", DERIVATIVE_BOUNDS)
 def test_function_stays_within_its_bound(m, name):
     rng = np.random.default_rng(0)
     x = RANGES.get(name, 45) * 10 ** rng.uniform(-5, 0, 60)
