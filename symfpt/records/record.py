@@ -76,7 +76,7 @@ def timed_record(x: Record | ArrayLike, t: ArrayLike | None, dt: float | None) -
         step = 1.0 if dt is None else as_positive("dt", dt)
         times, unit = np.arange(values.shape[1]) * step, "samples" if dt is None else None
     elif np.asarray(times).dtype.kind in "Mm" or getattr(times, "tz", None) is not None:
-        from symfpt.records.dates import as_dates, elapsed
+        from symfpt.records.reading.dates import as_dates, elapsed
 
         times, unit = elapsed(as_dates(times))
     return replace(record, x=values, t=_increasing(times, values.shape), unit=unit)

@@ -2,20 +2,21 @@
 
 import io
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import BinaryIO
 
 import numpy as np
 
 from symfpt.errors import SymfptError
-from symfpt.records import columns, timing
-from symfpt.records.cells import to_either_number
-from symfpt.records.columns import Column, Table, describe
-from symfpt.records.dates import ORDERS, elapsed
+from symfpt.records.reading import columns, timing
+from symfpt.records.reading.cells import to_either_number
+from symfpt.records.reading.columns import Column, Table, describe
+from symfpt.records.reading.dates import ORDERS, elapsed
+from symfpt.records.reading.tables import ArrayTable, Loaded, TextTable
+from symfpt.records.reading.timing import Times
 from symfpt.records.record import Record, option
-from symfpt.records.tables import ArrayTable, Loaded, TextTable
-from symfpt.records.timing import Times
 from symfpt.support.arrays import Array, as_count
 from symfpt.support.files import FilePath
 
@@ -74,13 +75,33 @@ def read_record(
         With `x`, `t`, `unit`, and `reading`, which says how the file was read.
     """
     _check_choice("trajectories", trajectories, ("rows", "columns"))
-    _check_choice("decimal", decimal, (".", ","))
     _check_choice("date_order", date_order, ORDERS)
+    marks = [str(mark) for mark in np.atleast_1d(np.array(missing, dtype=object))]
+    with open_table(path, encoding, delimiter, decimal, skip_lines, marks) as table:
+        record = _read(table, column, time_column, trajectories, id_column, date_order)
+    for mark in marks:
+        if (value := to_either_number(mark)) is not None:
+            record.x[record.x == value] = np.nan
+            if isinstance(table, ArrayTable) and abs(value) <= np.finfo(np.float32).max:
+                record.x[record.x == float(np.float32(value))] = np.nan
+    return replace(record, source=str(path), reading=(*table.reading, *record.reading))
+
+
+@contextmanager
+def open_table(
+    path: FilePath,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    decimal: str | None = None,
+    skip_lines: int = 0,
+    marks: Sequence[str] = (),
+) -> Iterator[Table]:
+    """Open a file as a table. A refusal raised while it is open names the file."""
+    _check_choice("decimal", decimal, (".", ","))
     delimiter = DELIMITER_NAMES.get(delimiter or "", delimiter)
     if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '"\r\n'):
         raise SymfptError(f"{option('delimiter')} is {delimiter!r}; give one character or 'tab'.")
     skip_lines = as_count(option("skip_lines"), skip_lines, least=0)
-    marks = [str(mark) for mark in np.atleast_1d(np.array(missing, dtype=object))]
     if not isinstance(path, str | os.PathLike):
         raise SymfptError(f"The path is {path!r:.60}; give a file's name.")
     try:
@@ -88,24 +109,17 @@ def read_record(
             stream: BinaryIO = file if file.seekable() else io.BytesIO(file.read())
             is_array = stream.read(6) == b"\x93NUMPY"
             stream.seek(0)
-            table: Table = (
+            yield (
                 ArrayTable(stream)
                 if is_array
                 else TextTable(stream, encoding, delimiter, decimal, skip_lines, marks)
             )
-            record = _read(table, column, time_column, trajectories, id_column, date_order)
     except OSError as error:
         raise SymfptError(f"Cannot read {path}: {error.strerror}. Check the name.") from None
     except UnicodeError as error:
         raise SymfptError(f"Cannot read {path}: {error}. Check {option('encoding')}.") from None
     except SymfptError as error:
         raise SymfptError(f"Cannot read {path}. {error}") from None
-    for mark in marks:
-        if (value := to_either_number(mark)) is not None:
-            record.x[record.x == value] = np.nan
-            if is_array and abs(value) <= np.finfo(np.float32).max:
-                record.x[record.x == float(np.float32(value))] = np.nan
-    return replace(record, source=str(path), reading=(*table.reading, *record.reading))
 
 
 def _check_choice(name: str, value: str | None, choices: Sequence[str]) -> None:

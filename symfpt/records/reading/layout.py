@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from symfpt.errors import SymfptError
-from symfpt.records.cells import Kind, decimal_mark, kind_of, to_either_number
-from symfpt.records.dates import is_clock
+from symfpt.records.reading.cells import Kind, decimal_mark, kind_of, to_either_number
+from symfpt.records.reading.dates import is_clock
 from symfpt.records.record import option
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfpt.errors import SymfptError
-from symfpt.records.cells import MISSING, Kind, to_number
-from symfpt.records.dates import ORDERS, Dates, parse_dates
-from symfpt.records.layout import (
+from symfpt.records.reading.cells import MISSING, Kind, to_number
+from symfpt.records.reading.dates import ORDERS, Dates, parse_dates
+from symfpt.records.reading.layout import (
     COMMENT,
     DELIMITERS,
     NO_DELIMITER,
@@ -24,8 +24,8 @@ from symfpt.records.layout import (
     split,
     without_remark,
 )
+from symfpt.records.reading.text import open_text, plain, whole_rows
 from symfpt.records.record import option
-from symfpt.records.text import open_text, plain, whole_rows
 from symfpt.support.arrays import Array
 
 HEAD_LINES = 2000

@@ -5,8 +5,7 @@ import pandas as pd
 import pytest
 
 from symfpt.errors import SymfptError
-from symfpt.records import tables
-from symfpt.records.reading import read_record
+from symfpt.records.reading import read_record, tables
 
 NAN = np.nan
 T = [0, 0.25, 0.5, 0.75]

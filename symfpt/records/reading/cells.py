@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from typing import Literal
 
 from symfpt.errors import SymfptError
-from symfpt.records.dates import is_date
+from symfpt.records.reading.dates import is_date
 from symfpt.records.record import option
 
 Kind = Literal["number", "date", "text", "missing"]

@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfpt.errors import SymfptError
-from symfpt.records.dates import DAY, ORDERS, Dates, elapsed, from_digits, from_parts
+from symfpt.records.reading.dates import DAY, ORDERS, Dates, elapsed, from_digits, from_parts
+from symfpt.records.reading.tables import Loaded, Numbers
 from symfpt.records.record import option
 from symfpt.records.spacing import spacing_of
-from symfpt.records.tables import Loaded, Numbers
 from symfpt.support.arrays import Array
 
 Times = NDArray[Any]  # numbers or dates

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from symfpt.errors import SymfptError
-from symfpt.records.dates import DATE_PARTS
+from symfpt.records.reading.dates import DATE_PARTS
+from symfpt.records.reading.tables import ArrayTable, TextTable
 from symfpt.records.record import option
-from symfpt.records.tables import ArrayTable, TextTable
 from symfpt.support.arrays import Array
 
 Table = ArrayTable | TextTable
