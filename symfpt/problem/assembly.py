@@ -25,25 +25,23 @@ def assemble(
 
     Counts of crossings do not depend on the side on which a path starts, and may ignore it.
     """
-    _check_walls(walls, survey_times(window))
+    fixed = all(wall.constant for wall in walls)
+    _check_walls(walls, np.array([0.0, window]) if fixed else survey_times(window))
     start = (1.0, 0.0) if ignore_start else start_probabilities(law, walls, window)
     return Problem(law, tuple(walls), window, *start, kinks, lag_kinks)
 
 
 def _check_walls(walls: Sequence[Wall], times: Array) -> None:
     heights = np.array([wall.height(times) for wall in walls])
-    if (found := np.flatnonzero(~np.isfinite(heights[:, 1:]).all(axis=0) & (times[1:] > 0))).size:
-        index = found[0]
+    infinite = ~np.isfinite(heights).all(axis=0) & (times > 0)
+    if infinite.any():
         raise SymfptError(
-            f"The barrier or the mean is infinite at t = {times[index + 1]:.6g}. Keep it finite, "
-            "or end the window earlier."
+            f"The barrier or the mean is infinite at t = {times[infinite.argmax()]:.6g}. Keep it "
+            "finite, or end the window earlier."
         )
-    if len(walls) == 2:
-        closed = (heights.sum(axis=0) < 0) | ((heights.sum(axis=0) == 0) & (times > 0))
-        closed[-1] &= heights[:, -1].sum() < 0
-        if (found := np.flatnonzero(closed)).size:
-            index = found[0]
-            raise SymfptError(
-                f"The band is empty at t = {times[index]:.6g}: its lower barrier is not below its "
-                "upper one. Give a positive barrier for |x| > b, or end the window earlier."
-            )
+    first, soon = heights[:, :2].sum(axis=0)
+    if len(walls) == 2 and (first < 0 or (first == 0 and soon <= 0 < times[1])):
+        raise SymfptError(
+            "The band is empty at t = 0: its lower barrier is not below its upper one. Give the "
+            "pair as (lower, upper), or a positive barrier for |x| > b."
+        )

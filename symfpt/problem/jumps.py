@@ -7,20 +7,37 @@ import numpy as np
 from symfpt.problem.law import Law, Wall
 from symfpt.support.arrays import Array
 
-# A change across a kink that does not shrink with the gap, and exceeds this many deviations.
+# A jump is a change that hardly shrinks as the gap around a time does. Gaps are relative to the
+# time. The middle one clears most kinks, and spares them the many digits that the last one needs.
+GAPS = (1e-6, 1e-7, 1e-12)
+UNSHRUNK = 0.9
+# Smaller changes, in standard deviations, are rounding. A law in plain doubles knows the variance
+# of an increment to 1e-13 of its own, and so the increment to the root of that.
 SMALLEST_JUMP = 1e-9
+SMALLEST_JUMP_IN_DOUBLES = 1e-6
+HEIGHT_ROUNDING = 1e-12
 
 
 def find_jumps(law: Law, walls: Sequence[Wall], kinks: Sequence[float], window: float) -> Array:
     """Return those kinks, and the window's end, across which a wall or the process jumps."""
-    if window == 0 or (law.stationary and all(wall.constant for wall in walls)):
-        return np.zeros(0)
-    times = np.array([*kinks, window])
-    gaps = np.array([[1e-6], [1e-12]])
+    times, jumping = np.array([*kinks, window]), np.zeros(len(kinks) + 1, bool)
+    moving = [wall for wall in walls if not wall.constant]
+    if window == 0 or (law.stationary and not moving):
+        return times[jumping]
+    gaps = np.array(GAPS)[:, None]
     before, after = times * (1 - gaps), np.minimum(times * (1 + gaps), window)
-    changes = [abs(wall.height(after) - wall.height(before)) for wall in walls]
-    deviation = np.sqrt(law.variance(after))
-    changes.append(abs(deviation - np.sqrt(law.variance(before))))
-    changes.append(np.sqrt(abs(law.increment_variance(after, before))))
-    least = SMALLEST_JUMP * deviation[0]
-    return times[np.any([(near > 0.9 * far) & (near > least) for far, near in changes], axis=0)]
+    deviation = np.sqrt(law.variance(np.stack([before[0], after[0]])).max(axis=0))
+    for wall in moving:
+        # The two flanks are measured apart, since on a symmetric kink their changes cancel.
+        heights = wall.height(np.stack([before[0], before[-1], after[-1], after[0]]))
+        left, across, right = abs(np.diff(heights, axis=0))
+        least = SMALLEST_JUMP * deviation + HEIGHT_ROUNDING * abs(heights[1])
+        jumping |= (across > UNSHRUNK * (left + across + right)) & (across > least)
+    if not (law.stationary or law.stationary_increments):
+        least = (SMALLEST_JUMP if law.precise else SMALLEST_JUMP_IN_DOUBLES) * deviation
+        wide, middle = np.sqrt(abs(law.increment_variance(after[:2], before[:2])))
+        least = np.maximum(least, UNSHRUNK * wide)
+        if (left_over := np.flatnonzero(middle > least)).size:
+            narrow = law.increment_variance(after[-1, left_over], before[-1, left_over])
+            jumping[left_over] |= np.sqrt(abs(narrow)) > least[left_over]
+    return times[jumping]
