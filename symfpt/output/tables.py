@@ -1,6 +1,7 @@
-"""Columns of results as a terminal table, CSV or JSON."""
+"""Columns of results as a terminal table, HTML, CSV or JSON."""
 
 import csv
+import html
 import io
 import json
 import math
@@ -14,6 +15,8 @@ from symfpt.version import __version__
 
 FORMAT_VERSION = 1
 TABLE_SUFFIXES = (".csv", ".json")
+FORMULA_STARTS = ("=", "+", "-", "@")
+MOST_HTML_ROWS = 21
 
 Columns = Mapping[str, Iterable[Any]]
 
@@ -23,6 +26,22 @@ def format_table(columns: Columns, style: str = "simple") -> str:
     from tabulate import tabulate
 
     return str(tabulate(_plain(columns), "keys", style, floatfmt=".6g", missingval="-"))
+
+
+def spread_rows(size: int, most: int) -> list[int]:
+    """Return at most so many evenly spread rows of a table, with the first and the last."""
+    return np.unique(np.linspace(0, size - 1, min(size, most)).round().astype(int)).tolist()
+
+
+def html_table(columns: Columns, title: str, notes: Iterable[str]) -> str:
+    """Lay the columns out for a notebook. Of a long table, some evenly spread rows are shown."""
+    whole = _plain(columns)
+    size = len(next(iter(whole.values())))
+    rows = spread_rows(size, MOST_HTML_ROWS)
+    table = format_table({name: [x[row] for row in rows] for name, x in whole.items()}, "html")
+    shortened = [f"{len(rows)} of {size} rows; to_dataframe() has all."] * (len(rows) < size)
+    below = "".join(f"<p>{html.escape(line)}</p>" for line in (*shortened, *notes))
+    return f"<div><p><b>{html.escape(title)}</b></p>{table}{below}</div>"
 
 
 def write_table(path: FilePath, kind: str, columns: Columns, document: Mapping[str, Any]) -> None:
@@ -51,7 +70,7 @@ def _csv_text(columns: Columns) -> str:
 
 def _inert(cell: Any) -> Any:
     """Keep a spreadsheet from running text as a formula."""
-    if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")):
+    if isinstance(cell, str) and cell.lstrip().startswith(FORMULA_STARTS):
         return "'" + cell
     return cell
 
