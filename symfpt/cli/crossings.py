@@ -71,7 +71,6 @@ def run(args: argparse.Namespace) -> int:
     from pathlib import Path
 
     from symfpt.errors import SymfptError
-    from symfpt.output.figures import save_figure
     from symfpt.records.measure import measured_crossings
     from symfpt.records.reading import read_record
 
@@ -97,11 +96,11 @@ def run(args: argparse.Namespace) -> int:
         max_step=args.max_step,
         stationary=args.stationary,
     )
-    # Drawn first, so that a prediction that is refused leaves no file behind.
-    figure = result.plot(process=process) if args.plot else None
-    if args.out:
-        result.save(args.out)
-    if figure is not None:
-        save_figure(figure, args.plot)
-    print(result)
+    try:
+        print(result, flush=True)
+    finally:  # A closed pipe must not cost the files either.
+        if args.out:
+            result.save(args.out)
+        if args.plot:
+            result.plot(args.plot, process)
     return 0

@@ -1,15 +1,14 @@
 """`measured_crossings`: the statistics of a record or an ensemble."""
 
-import re
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-import symfpt
-from symfpt.errors import BreakdownError, SymfptError, SymfptWarning
+from symfpt.errors import SymfptError
+from symfpt.methods.approximations.survival import hertz, stratonovich
 from symfpt.processes.barriers import barrier_levels
+from symfpt.rates.own import Rates
 from symfpt.records import caveats, counts, survival
 from symfpt.records.events import Events, find_events, find_gaps
 from symfpt.records.rates import ensemble_rates, stationary_rates
@@ -17,7 +16,7 @@ from symfpt.records.record import Record, as_positive, option, timed_record
 from symfpt.records.result import MeasuredCrossings
 from symfpt.records.spacing import spacing_of
 from symfpt.support.arrays import Array
-from symfpt.support.notes import warn_of
+from symfpt.support.notes import Note, warn_of
 
 MOST_TIMES = 1000
 
@@ -90,7 +89,7 @@ def measured_crossings(
         passage = survival.ensemble_survival(events, times)
         windows = counts.ensemble_counts(events, times)
     measured = (stationary_rates if stationary else ensemble_rates)(events, times[-1])
-    rates = symfpt.Rates(
+    rates = Rates(
         measured.n1,
         measured.n2,
         start_inside=float(passage.sf[0]),
@@ -98,7 +97,7 @@ def measured_crossings(
         knots=tuple(measured.knots),
     )
     notes = caveats.of_record(record.x, events, stationary, moving)
-    hertz, stratonovich = (_approximate(rates, times, m, notes) for m in ("hertz", "stratonovich"))
+    cdf_hertz, cdf_stratonovich = _approximations(rates, times, notes)
     warn_of(notes)
     return MeasuredCrossings(
         count=len(events.before),
@@ -111,15 +110,15 @@ def measured_crossings(
         sf=passage.sf,
         cdf_low=passage.low,
         cdf_high=passage.high,
-        cdf_hertz=hertz,
-        cdf_stratonovich=stratonovich,
+        cdf_hertz=cdf_hertz,
+        cdf_stratonovich=cdf_stratonovich,
         windows=windows.window,
         mean_count=windows.mean,
         fano=windows.fano,
         fano_low=windows.low,
         fano_high=windows.high,
         rates=rates,
-        notes=tuple(notes),
+        notes=tuple(map(str, notes)),
         inputs={
             "source": record.source,
             "reading": record.reading,
@@ -173,27 +172,24 @@ def _within(t_max: float, longest: float, what: str) -> float:
     return min(t_max, longest)
 
 
-def _approximate(rates: "symfpt.Rates", t: Array, method: str, notes: list[str]) -> Array:
-    """Return the method's cdf, with NaN from where it stops existing, and add its notes."""
-    cdf = np.full(len(t), np.nan)
-    reach, breakdown = len(t), []
-    while reach > 1:
-        try:
-            with warnings.catch_warnings(action="ignore", category=SymfptWarning):
-                result = symfpt.first_passage(rates, t=t[:reach], method=method)
-        except BreakdownError as error:
-            reach = min(reach - 1, int(np.searchsorted(t, error.time)))
-            breakdown = [
-                f"Stratonovich stops existing at t = {error.time:.4g}, and is left blank: the "
-                "crossings are too regular for it, or too few. Use the measured distribution."
-            ]
+def _approximations(rates: Rates, t: Array, notes: list[Note]) -> Array:
+    """Return the cdf of Hertz and of Stratonovich, NaN where it does not exist, and add notes."""
+    model = rates._model(float(t[-1]))
+    cdfs = np.full((2, len(t)), np.nan)
+    solutions = hertz(model), stratonovich(model, stop_at_breakdown=True)
+    for cdf, solution in zip(cdfs, solutions, strict=True):
+        exists = t <= solution.knots[-1] * (1 + 1e-12)
+        cdf[exists] = solution.at(t[exists]).cdf
+        if exists.all():
+            # Their remedies name methods that need a process.
+            notes += [Note(note.finding) for note in solution.notes]
         else:
-            cdf[:reach] = result.cdf
-            # The evaluators' advice to try other methods is for processes.
-            notes += [re.sub(r" (Use t|T)he method '.*", "", note) for note in result.notes]
-            break
-    notes += breakdown
-    return cdf
+            finding = (
+                f"Stratonovich stops existing at t = {solution.knots[-1]:.4g}, and is left blank: "
+                "the crossings are too regular for it, or too few."
+            )
+            notes.append(Note(finding, "Use the measured distribution."))
+    return cdfs
 
 
 def _as_given(barrier: Any) -> Any:

@@ -19,7 +19,7 @@ def record_figure(
     """Draw the first-passage distribution beside the Fano factor."""
     figure = new_figure(10, 4.2)
     passage, fano = figure.subplots(1, 2)
-    unit = f" ({result.inputs['unit']})" if result.inputs["unit"] else ""
+    unit = f" ({result.inputs['unit']})" if result.inputs.get("unit") else ""
     band = {"color": "0.82", "linewidth": 0, "label": "99% band"}
 
     passage.plot(result.t, result.cdf, color="black", label="Measured")
@@ -41,7 +41,7 @@ def record_figure(
     fano.fill_between(result.windows, result.fano_low, np.minimum(result.fano_high, top), **band)
     fano.axhline(1, color="C0", linestyle="-.", label="Independent crossings")
     fano.set(xlabel=f"Window size{unit}", ylabel="Fano factor", ylim=(0, top))
-    if result.inputs["stationary"] and np.isfinite(result.fano).any():
+    if result.inputs.get("stationary") and np.isfinite(result.fano).any():
         fano.set_xscale("log")
 
     passage.set_ylim(bottom=0)

@@ -1,5 +1,6 @@
 """The result of `measured_crossings`, and its table, files and plot."""
 
+import html
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -11,9 +12,11 @@ from symfpt.support.arrays import Array
 from symfpt.support.files import FilePath
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
-    from symfpt import Process, Rates
+    from symfpt.processes.process import Process
+    from symfpt.rates.own import Rates
 
 PASSAGE_COLUMNS = ("t", "cdf", "sf", "cdf_low", "cdf_high", "cdf_hertz", "cdf_stratonovich")
 WINDOW_COLUMNS = ("mean_count", "fano", "fano_low", "fano_high")
@@ -41,11 +44,21 @@ class MeasuredCrossings:
     windows, mean_count, fano, fano_low, fano_high
         Window sizes, and the mean and Fano factor of the count in each; NaN without a crossing.
     rates
-        The measured n1 and n2.
+        The measured n1 and n2. None in a result read back by `load`.
     notes
         Caveats, each also raised as a `SymfptWarning`.
     inputs
-        The arguments and how the record was read, as saved in JSON.
+        The arguments and how the record was read, as saved in JSON. Empty in a result read back
+        from CSV, whose `gaps` are rows of NaN.
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> result = symfpt.measured_crossings([0, 2, 2, 0, 0, 2, 2, 0, 0], 1)
+    >>> result.count, result.duration
+    (2, 8.0)
+    >>> list(result.to_dataframe())[:3]
+    ['t', 'cdf', 'sf']
     """
 
     count: int
@@ -65,20 +78,23 @@ class MeasuredCrossings:
     fano: Array
     fano_low: Array
     fano_high: Array
-    rates: "Rates"
+    rates: "Rates | None"
     notes: tuple[str, ...]
     inputs: Mapping[str, Any]
 
     def save(self, path: FilePath) -> None:
         """Write the curves as .csv, or everything with the inputs as .json."""
         passage, windows = self._columns(PASSAGE_COLUMNS), self._columns(WINDOW_COLUMNS)
-        totals = {"count": self.count, "duration": self.duration, "rate": self.rate}
-        totals |= {"rate_low": self.rate_band[0], "rate_high": self.rate_band[1]}
-        totals |= {"gap_count": len(self.gaps)}
-        gaps = [{"trajectory": int(k), "from": a, "to": b} for k, a, b in self.gaps[:SAVED_GAPS]]
-        document = {"inputs": self.inputs, **totals, "gaps": gaps, "first_passage": passage}
+        gaps = [{"trajectory": int(k), "from": a, "to": b} for k, a, b in self._known_gaps()]
+        document = {"inputs": self.inputs, **self._totals(), "gaps": gaps, "first_passage": passage}
         document |= {"counts": {"window": self.windows, **windows}, "notes": self.notes}
-        write_table(path, "crossings", self._one_table(passage, windows, totals), document)
+        write_table(path, "crossings", self._one_table(), document)
+
+    def to_dataframe(self) -> "pd.DataFrame":
+        """Return the table of the CSV: a row for each time or window size `t`."""
+        import pandas as pd
+
+        return pd.DataFrame(self._one_table())
 
     def plot(self, path: FilePath | None = None, process: "Process | None" = None) -> "Figure":
         """Plot the distribution and the Fano factor, with the prediction of `process` if given.
@@ -99,35 +115,54 @@ class MeasuredCrossings:
         return f"<MeasuredCrossings: {self._headline()}, rate {self.rate:.6g}>"
 
     def __str__(self) -> str:
-        inputs = self.inputs
-        unit = f" {inputs['unit']}" if inputs["unit"] else ""
-        lines = [f"Read {inputs['source']}"] if inputs["source"] else []
-        lines += [f"  {line}" for line in inputs["reading"]]
-        many = f"{inputs['trajectories']} trajectories of " if inputs["trajectories"] > 1 else ""
-        step = f"step {'' if inputs['even_steps'] else 'uneven, on average '}{inputs['step']:.6g}"
-        low, high = self.rate_band
-        lines += [
-            f"Samples: {many}{inputs['samples']}, {step}{unit}",
-            f"Gaps: {self._gaps()}",
-            f"Count: {self._headline()} in {self.duration:.9g}{unit or ' time units'}",
-            f"Rate: {self.rate:.6g} per {unit.strip().removesuffix('s') or 'time unit'} "
-            f"(99% band {low:.4g} to {high:.4g})",
-        ]
-        start = "every sample" if inputs["stationary"] else "the first sample"
-        shown = [name for name in PASSAGE_COLUMNS if name != "sf"]
-        lines += ["", f"First passage from {start}, with its 99% band", self._table(shown)]
+        return "\n".join(text for text, _ in self._report("simple"))
+
+    def _repr_html_(self) -> str:
+        parts = [*self._report("html"), *((f"Note: {note}", False) for note in self.notes)]
+        return "\n".join(
+            text if is_table else f"<div>{html.escape(text)}</div>" for text, is_table in parts
+        )
+
+    def _report(self, style: str) -> list[tuple[str, bool]]:
+        """Return lines and tables, each with whether it is a table."""
+        start = {True: " from every sample", False: " from the first sample", None: ""}
+        lines = [*self._summary(), ""]
+        lines.append(f"First passage{start[self.inputs.get('stationary')]}, with its 99% band")
+        parts = [(line, False) for line in lines]
+        parts.append((self._table([n for n in PASSAGE_COLUMNS if n != "sf"], style), True))
+        lines = []
         for name, cdf in (("Hertz", self.cdf_hertz), ("Stratonovich", self.cdf_stratonovich)):
             if (exists := ~np.isnan(cdf)).any():
                 until = "" if exists.all() else f" up to t = {self.t[exists][-1]:.4g}"
                 distance = np.abs(cdf - self.cdf)[exists].max()
                 lines.append(f"Largest distance of {name}{until}: {distance:.3g}")
-        if len(self.windows):
-            lines += ["", "Crossings in a window", self._table(["windows", *WINDOW_COLUMNS])]
-        else:
+        if not len(self.windows):
             lines += ["", "There are too few windows for a Fano factor."]
-        return "\n".join(lines)
+            return parts + [(line, False) for line in lines]
+        parts += [(line, False) for line in (*lines, "", "Crossings in a window")]
+        return [*parts, (self._table(["windows", *WINDOW_COLUMNS], style), True)]
+
+    def _summary(self) -> list[str]:
+        inputs, lines = self.inputs, []
+        unit = f" {inputs['unit']}" if inputs.get("unit") else ""
+        if inputs:
+            lines += [f"Read {inputs['source']}"] if inputs["source"] else []
+            lines += [f"  {line}" for line in inputs["reading"]]
+            many = f"{inputs['trajectories']} trajectories of " * (inputs["trajectories"] > 1)
+            step = "step " + "uneven, on average " * (not inputs["even_steps"])
+            lines.append(f"Samples: {many}{inputs['samples']}, {step}{inputs['step']:.6g}{unit}")
+        low, high = self.rate_band
+        return [
+            *lines,
+            f"Gaps: {self._gaps()}",
+            f"Count: {self._headline()} in {self.duration:.9g}{unit or ' time units'}",
+            f"Rate: {self.rate:.6g} per {unit.strip().removesuffix('s') or 'time unit'} "
+            f"(99% band {low:.4g} to {high:.4g})",
+        ]
 
     def _headline(self) -> str:
+        if not self.inputs:
+            return f"{self.count} crossings"
         barrier, side = self.inputs["barrier"], self.inputs["side"]
         levels = barrier if isinstance(barrier, tuple) else (barrier,)
         text = [level if isinstance(level, str) else f"{level:.10g}" for level in levels]
@@ -139,6 +174,8 @@ class MeasuredCrossings:
     def _gaps(self) -> str:
         if not len(self.gaps):
             return "none"
+        if np.isnan(self.gaps[-1, 0]):
+            return str(len(self.gaps))
         ensemble = self.inputs["trajectories"] > 1
         shown = [
             f"{start:.10g} to {end:.10g}" + f" in trajectory {row + 1:.0f}" * ensemble
@@ -151,20 +188,29 @@ class MeasuredCrossings:
             * (len(self.gaps) > PRINTED_GAPS)
         )
 
+    def _known_gaps(self) -> Array:
+        saved = self.gaps[:SAVED_GAPS]
+        return saved[~np.isnan(saved[:, 0])]
+
+    def _totals(self) -> dict[str, float]:
+        totals = {"count": self.count, "duration": self.duration, "rate": self.rate}
+        totals |= {"rate_low": self.rate_band[0], "rate_high": self.rate_band[1]}
+        return totals | {"gap_count": len(self.gaps)}
+
     def _columns(self, names: Any) -> dict[str, Array]:
         return {name: getattr(self, name) for name in names}
 
-    def _table(self, names: list[str]) -> str:
+    def _table(self, names: list[str], style: str) -> str:
         size = len(getattr(self, names[0]))
         stride = max(1, -(-(size - 1) // (PRINTED_ROWS - 1)))
         rows = np.append(np.arange(0, size - 1, stride), size - 1)
         columns = self._columns(names).items()
-        return format_table({name.removesuffix("s"): values[rows] for name, values in columns})
+        shown = {name.removesuffix("s"): values[rows] for name, values in columns}
+        return format_table(shown, style)
 
-    def _one_table(
-        self, passage: dict[str, Array], windows: dict[str, Array], totals: dict[str, Any]
-    ) -> dict[str, Any]:
+    def _one_table(self) -> dict[str, Any]:
         """Join both tables on t, which is the window size for the Fano factor."""
+        passage, windows = self._columns(PASSAGE_COLUMNS), self._columns(WINDOW_COLUMNS)
         nearest = self.t[np.abs(self.t[:, None] - self.windows).argmin(axis=0)]
         sizes = np.where(np.isclose(nearest, self.windows, 1e-9, 0), nearest, self.windows)
         t = np.union1d(self.t, sizes)
@@ -172,4 +218,4 @@ class MeasuredCrossings:
         for columns, times in ((passage, self.t), (windows, sizes)):
             for name, values in columns.items():
                 table[name][np.searchsorted(t, times)] = values
-        return table | {"t": t} | {name: [value] * len(t) for name, value in totals.items()}
+        return table | {"t": t} | {name: [value] * len(t) for name, value in self._totals().items()}
