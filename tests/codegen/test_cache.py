@@ -60,3 +60,37 @@ def test_a_cached_run_needs_no_sympy(folder):
         for _ in range(2)
     ]
     assert [run.stdout.split()[-1] for run in runs] == ["True", "False"]
+
+
+def test_any_request_is_derived_once(folder):
+    assert cache.cached(("spectrum", "1/f"), lambda: "first\r\n") == "first\r\n"
+    assert cache.cached(("spectrum", "1/f"), lambda: "second") == "first\r\n"
+    assert cache.cached(("equation", "1/f"), lambda: "third") == "third"
+    nameless = object()
+    assert [cache.cached(nameless, lambda n=n: n) for n in "ab"] == ["a", "b"]
+
+
+@pytest.mark.skipif(not hasattr(os, "geteuid"), reason="needs POSIX permissions")
+@pytest.mark.parametrize("fault", ["open folder", "open entry", "other owner"])
+def test_what_others_could_have_written_is_not_used(folder, fault, monkeypatch):
+    cache.cached("request", lambda: "planted")
+    (entry,) = folder.iterdir()
+    if fault == "other owner":
+        monkeypatch.setattr(os, "geteuid", lambda: entry.stat().st_uid + 1)
+    else:
+        (folder if fault == "open folder" else entry).chmod(0o777)
+    assert cache.cached("request", lambda: "derived") == "derived"
+    again = cache.cached("request", lambda: "not cached")
+    assert again == ("not cached" if fault == "other owner" else "derived")
+
+
+@pytest.mark.parametrize(("limit", "value"), [("MOST_ENTRIES", 3), ("MOST_BYTES", 3500)])
+def test_the_least_recently_used_entry_is_evicted(folder, limit, value, monkeypatch):
+    monkeypatch.setattr(cache, limit, value)
+    folder.mkdir(0o700)
+    (folder / "mine.py").write_text("not an entry")
+    for request in "abcad":
+        cache.cached(request, lambda request=request: request * 1000)
+        for path in folder.iterdir():
+            os.utime(path, (0, path.stat().st_mtime - 10))
+    assert sorted(path.read_text()[-1] for path in folder.iterdir()) == ["a", "c", "d", "y"]

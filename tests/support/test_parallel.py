@@ -1,8 +1,8 @@
 import itertools
+import multiprocessing
 import os
 import pickle
 import signal
-import socket
 import sys
 import threading
 import time
@@ -12,9 +12,8 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from symfpt.errors import SymfptError
-from symfpt.support import parallel
-from symfpt.support.parallel import PerProcess, dask_executor, ordered_map, thread_count
+from symfpt.support import executors, parallel
+from symfpt.support.parallel import PerProcess, ordered_map, thread_count
 
 
 @pytest.fixture
@@ -36,11 +35,11 @@ def test_results_keep_their_order(three_threads):
 
 
 def test_endless_tasks_are_taken_only_a_little_ahead(three_threads):
-    tasks = itertools.count()
     with ThreadPoolExecutor(2) as pool:
-        for executor in (None, pool):
-            assert len(list(itertools.islice(ordered_map(abs, tasks, executor), 5))) == 5
-    assert next(tasks) < 25
+        for executor, ahead in ((None, 10), (pool, executors.CALLS_AHEAD)):
+            tasks = itertools.count()
+            assert list(itertools.islice(ordered_map(abs, tasks, executor), 5)) == [0, 1, 2, 3, 4]
+            assert next(tasks) <= 5 + ahead
 
 
 def test_blas_is_pinned_inside_and_restored_after_concurrent_maps(three_threads):
@@ -74,10 +73,16 @@ def test_an_error_reaches_the_caller(three_threads):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 def test_ctrl_c_stops_endless_nested_work(three_threads):
+    running = set()
+
     def endless(task):
-        for done, _ in enumerate(ordered_map(time.sleep, itertools.repeat(0.005))):
-            if task == 0 and done == 20:
-                os.kill(os.getpid(), signal.SIGINT)
+        running.add(task)
+        try:
+            for done, _ in enumerate(ordered_map(time.sleep, itertools.repeat(0.005))):
+                if task == 0 and done == 20:
+                    os.kill(os.getpid(), signal.SIGINT)
+        finally:
+            running.remove(task)
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
@@ -85,7 +90,7 @@ def test_ctrl_c_stops_endless_nested_work(three_threads):
             list(ordered_map(endless, range(10)))
     finally:
         signal.signal(signal.SIGINT, previous)
-    assert not [thread for thread in threading.enumerate() if thread.name.startswith("symfpt")]
+    assert not running
 
 
 def test_a_large_value_travels_as_its_recipe_and_is_built_once():
@@ -96,18 +101,34 @@ def test_a_large_value_travels_as_its_recipe_and_is_built_once():
     assert pickle.loads(message).get() is pickle.loads(message).get()
 
 
-def test_missing_dask_is_named(monkeypatch):
-    monkeypatch.setitem(sys.modules, "distributed", None)
-    with pytest.raises(SymfptError, match=r"dask\[distributed\]"), dask_executor("unused"):
-        pass
+def test_tasks_run_at_once_on_no_more_threads_than_allowed(monkeypatch):
+    for count in (4, 2):
+        monkeypatch.setattr(parallel, "thread_count", lambda count=count: count)
+        meeting = threading.Barrier(count, timeout=30)
+
+        def meet(_, meeting=meeting):
+            meeting.wait()
+            return threading.get_ident()
+
+        assert len(set(ordered_map(meet, range(3 * count)))) == count
 
 
-@pytest.mark.parametrize("address", ["tcp://127.0.0.1:{}", "nonsense://127.0.0.1:{}", " "])
-def test_an_address_without_a_scheduler_is_refused(address, monkeypatch):
-    pytest.importorskip("distributed")
-    monkeypatch.setattr(parallel, "CONNECT_SECONDS", 0.3)
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))
-        address = address.format(silent.getsockname()[1])
-        with pytest.raises(SymfptError, match="dask scheduler"), dask_executor(address):
-            pass
+def test_every_thread_has_the_callers_error_state(three_threads):
+    meeting = threading.Barrier(3, timeout=30)
+    with np.errstate(over="raise"):
+        states = list(ordered_map(lambda _: (meeting.wait(), np.geterr()["over"])[1], range(3)))
+    assert states == ["raise"] * 3
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_forked_child_has_threads_of_its_own(three_threads):
+    def meet_on_three_threads():
+        meeting = threading.Barrier(3, timeout=30)
+        assert sorted(ordered_map(lambda _: meeting.wait(), range(3))) == [0, 1, 2]
+
+    meet_on_three_threads()
+    child = multiprocessing.get_context("fork").Process(target=meet_on_three_threads)
+    child.start()
+    child.join()
+    assert child.exitcode == 0
