@@ -1,1 +1,1 @@
-"""The first-passage methods. `table.py` lists them."""
+"""The first-passage methods. `rows.py` lists them."""

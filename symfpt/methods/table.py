@@ -1,98 +1,20 @@
-"""The one list of methods, and the one way into them. A new method takes a folder and a row."""
+"""The one way into the methods of `rows.py`."""
 
+import functools
 import importlib
 from collections.abc import Callable, Collection, Mapping
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from symfpt.errors import SymfptError
 from symfpt.methods.finishing import finish, start_only
+from symfpt.methods.rows import METHODS, OPTIONS
+from symfpt.problem.closure import solve_until_closed
 from symfpt.problem.problem import Problem
 from symfpt.problem.solution import Solution
 from symfpt.support.notes import Note
 from symfpt.support.text import suggestion
-
-
-class Method(NamedTuple):
-    """A row of the table.
-
-    Attributes
-    ----------
-    entry
-        ``module:function`` within this folder, imported on use since it may bring in much of SciPy.
-        The function takes a `Problem`, and by keyword the `options` given and its `context`.
-    line
-        The colour and the dashes of its curve in a plot.
-    context
-        Which of `seed`, `executor` and `stop_at_breakdown` it takes.
-    from_rates
-        Likewise, a function that takes a `RateModel`, if n1 and n2 are all that the method needs.
-    shown
-        The columns that the terminal prints beside the cdf.
-    """
-
-    title: str
-    entry: str
-    line: tuple[str, str]
-    options: tuple[str, ...] = ()
-    context: tuple[str, ...] = ()
-    from_rates: str | None = None
-    needs_rates: bool = False
-    takes_jumps: bool = False
-    takes_looks: bool = False
-    by_default: bool = True
-    shown: tuple[str, ...] = ()
-
-
-SAMPLED = ("seed", "executor")
-METHODS = {
-    "hertz": Method(
-        "Hertz",
-        "approximations.survival:solve_hertz",
-        ("#D55E00", ":"),
-        from_rates="approximations.survival:hertz",
-        needs_rates=True,
-    ),
-    "stratonovich": Method(
-        "Stratonovich",
-        "approximations.survival:solve_stratonovich",
-        ("#0072B2", "--"),
-        context=("stop_at_breakdown",),
-        from_rates="approximations.survival:stratonovich",
-        needs_rates=True,
-    ),
-    "series": Method(
-        "Series",
-        "series:enumeration_series",
-        ("#CC79A7", "-."),
-        ("order",),
-        ("seed",),
-        needs_rates=True,
-        by_default=False,
-        shown=("lower", "upper"),
-    ),
-    "montecarlo": Method(
-        "Monte Carlo",
-        "montecarlo.passage:simulate_passage",
-        ("#009E73", "-"),
-        ("paths", "steps"),
-        SAMPLED,
-        takes_jumps=True,
-        takes_looks=True,
-        shown=("error", "grid_bias"),
-    ),
-    "converged": Method(
-        "Converged",
-        "converged.solve:converge",
-        ("black", "-"),
-        ("rtol",),
-        SAMPLED,
-        takes_looks=True,
-        shown=("error",),
-    ),
-}
-OPTIONS = {name: method.options for name, method in METHODS.items()}
 
 
 def load(entry: str) -> Callable[..., Solution]:
@@ -171,5 +93,8 @@ def solve(
     else:
         context = {"seed": seed, "executor": executor, "stop_at_breakdown": stop_at_breakdown}
         chosen = {key: options[key] for key in method.options if options.get(key) is not None}
-        solution = load(method.entry)(problem, **chosen, **{k: context[k] for k in method.context})
+        run = functools.partial(
+            load(method.entry), **chosen, **{k: context[k] for k in method.context}
+        )
+        solution = solve_until_closed(run, problem)
     return replace(finish(problem, solution), notes=(*problem.notes, *solution.notes))

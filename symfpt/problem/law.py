@@ -39,6 +39,14 @@ class Law(ABC):
         self.require_velocity()
         raise NotImplementedError("A differentiable law must define its moments.")
 
+    def chord_covariance(self, early: Array, late: Array) -> Array | None:
+        """Return 4 by 4 covariances that keep n2 accurate at close times, or None.
+
+        They are those of x(early), the increment d, the change of v, and the mean of the two v less
+        d / (late - early). The last two axes are the matrix. It is NaN where the law cannot tell.
+        """
+        return None
+
     @property
     def differentiable(self) -> bool:
         """Whether the paths have a velocity v for t > 0."""

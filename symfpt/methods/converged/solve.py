@@ -79,6 +79,9 @@ def converge(
     return Solution(best.curve, knots, settings, notes, converged)
 
 
+sample = converge
+
+
 class _Run:
     """The state of the refinement: the span simulated, the mesh on it and its ladder."""
 
