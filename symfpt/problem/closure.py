@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfpt.problem.landmarks import survey_times
 from symfpt.problem.problem import Problem
@@ -21,7 +22,7 @@ def closing_time(problem: Problem) -> float | None:
     if len(walls) < 2 or problem.window == 0 or all(wall.constant for wall in walls):
         return None
 
-    def is_closed(t: Array) -> Array:
+    def is_closed(t: Array) -> NDArray[np.bool_]:
         return (walls[0].height(t) + walls[1].height(t) <= 0) & (t > 0)
 
     times = np.union1d(survey_times(problem.window), problem.kinks)

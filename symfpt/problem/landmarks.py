@@ -16,6 +16,24 @@ DEPTH = 40.0
 PANEL_DEPTH = 8.0
 # A panel is at most this many times as wide as its neighbour, whose flank it may hold.
 GRADING = 8.0
+# Distances are in standard deviations. A wall further than this below the mean has no paths left.
+PASSED = -9
+# The walls are followed finely where the density is within exp(-NEAR**2 / 2) of its highest.
+NEAR = 7.0
+# The change of the distance between neighbouring times: where it is near, and elsewhere.
+FINE_CHANGE, COARSE_CHANGE = 0.2, 1.6
+# A turn of the distance between samples that is shallower than this is left alone.
+SHALLOW = 0.02
+# One probe can miss an oscillation by chance, so a step that shows one has its neighbours halved.
+NEIGHBOURS = 3
+SHORTEST_STEP = 1e-13
+MOST_HALVINGS = 50
+# The rate jumps at a kink, so it is taken at this relative distance on both sides.
+BESIDE_KINK = 1e-11
+# The start is over once the process or a wall has moved by this share of a random start's spread,
+# or a wall by this share of its distance from a fixed start.
+MOVED_SPREAD, MOVED_HEIGHT = 1e-5, 0.01
+GOLDEN = (5**0.5 - 1) / 2
 
 
 def survey_times(window: float) -> Array:
@@ -27,7 +45,7 @@ def survey_times(window: float) -> Array:
 
 def walls_at(problem: Problem, t: Array) -> tuple[Array, Array]:
     """Return the standard deviation at `t`, and a row of heights for each wall."""
-    deviation = np.sqrt(np.maximum(problem.law.covariance(t, t), 0.0))
+    deviation = np.sqrt(np.maximum(problem.law.variance(t), 0.0))
     heights = [np.broadcast_to(wall.height(t), t.shape) for wall in problem.walls]
     return np.broadcast_to(deviation, t.shape), np.array(heights, dtype=float)
 
@@ -45,9 +63,10 @@ def resolved_times(problem: Problem, fineness: int = 1) -> Array:
         np.arange(-per_octave * _quiet_octaves(problem), -per_octave * 6) / per_octave
     )
     times = problem.window * np.concatenate([geometric, np.arange(steps // 64, steps + 1) / steps])
-    # The rate jumps at a kink, so it is taken on both sides.
-    sides = np.outer(problem.kinks, [1 - 1e-11, 1 + 1e-11]).clip(max=problem.window)
-    return _resolve(problem, np.union1d(times, sides), 0.2 / fineness)
+    if problem.stationary:
+        return times
+    sides = np.outer(problem.kinks, [1 - BESIDE_KINK, 1 + BESIDE_KINK]).clip(max=problem.window)
+    return _resolve(problem, *_without_aliasing(problem, np.union1d(times, sides)), fineness)
 
 
 def landmarks(problem: Problem) -> Array:
@@ -65,7 +84,8 @@ def landmarks(problem: Problem) -> Array:
     for row in depth:
         moving = np.flatnonzero(abs(np.diff(row)) > 1e-9)
         marked[moving[1:][np.diff(np.diff(row)[moving] > 0)]] = True
-    marked &= ~np.isclose(t[:, None], problem.kinks, rtol=2e-11, atol=0).any(axis=1)
+    beside = np.searchsorted(problem.kinks, np.outer([1 - 2 * BESIDE_KINK, 1 + 2 * BESIDE_KINK], t))
+    marked &= beside[0] == beside[1]
     return _graded(np.unique([*t[marked], *ends]))
 
 
@@ -98,30 +118,52 @@ def _quiet_octaves(problem: Problem) -> int:
         if spread > 0:
             increments = deviation**2 + spread**2 - 2 * problem.law.covariance(t, 0.0)
             change = np.sqrt(np.maximum(increments, 0)) + moved.max(axis=0)
-            busy = change > 1e-5 * spread
+            busy = change > MOVED_SPREAD * spread
         else:
             busy = standardise(heights, deviation).min(axis=0) < UNSEEN
-            busy |= ((moved > 0.01 * heights_at_start) & (heights_at_start > 0)).any(axis=0)
+            busy |= ((moved > MOVED_HEIGHT * heights_at_start) & (heights_at_start > 0)).any(axis=0)
         if not busy[-1]:
             break
     return max(int(np.flatnonzero(busy).max(initial=0)) + 1, 14 if spread > 0 else 6)
 
 
-def _resolve(problem: Problem, times: Array, step: float) -> Array:
+def _without_aliasing(problem: Problem, times: Array) -> tuple[Array, Array]:
+    """Halve the steps in which the distance turns unseen. Return the times and the distances.
+
+    Even steps can keep time with an oscillation, so each is probed at a different share of it.
+    """
+    steps = np.arange(times.size - 1)
+    new, places, distance = times, np.zeros(times.size, int), np.zeros(0)
+    for _ in range(MOST_HALVINGS):
+        shares = 0.25 + 0.5 * (steps * GOLDEN % 1)
+        probes = times[steps] + shares * (times[steps + 1] - times[steps])
+        found, probed = np.split(_distance(problem, np.append(new, probes)), [new.size])
+        distance = np.insert(distance, places, found)
+        left, inner, right = np.clip([distance[steps], probed, distance[steps + 1]], PASSED, UNSEEN)
+        turns = np.zeros(times.size - 1)
+        turns[steps] = abs(inner - (left + right) / 2) > abs(right - left) / 2 + SHALLOW
+        split = np.convolve(turns, np.ones(2 * NEIGHBOURS + 1), "same") > 0
+        at = np.flatnonzero(split & (np.diff(times) > SHORTEST_STEP * times[1:]))
+        if not at.size or times.size > MOST_TIMES:
+            return times, distance
+        new, places = (times[at] + times[at + 1]) / 2, at + 1
+        times = np.insert(times, places, new)
+        steps = (at + np.arange(at.size) + [[0], [1]]).ravel()
+    return times, _distance(problem, times)
+
+
+def _resolve(problem: Problem, times: Array, distance: Array, fineness: int) -> Array:
     """Halve the steps across which the distance changes much, and close in on its minima."""
-    distance = _distance(problem, times)
-    for _ in range(50):
-        near = np.hypot(max(distance.min(), 0.0), 7.0)
-        lower = np.minimum(distance[:-1], distance[1:])
-        split = np.abs(np.diff(np.clip(distance, -9, UNSEEN))) > np.where(
-            lower < near, step, 8 * step
-        )
+    for _ in range(MOST_HALVINGS):
+        is_near = np.minimum(distance[:-1], distance[1:]) < np.hypot(max(distance.min(), 0), NEAR)
+        allowed = np.where(is_near, FINE_CHANGE, COARSE_CHANGE) / fineness
+        split = np.abs(np.diff(np.clip(distance, PASSED, UNSEEN))) > allowed
         change = np.diff(distance)
-        dips = (change[:-1] < 0) & (change[1:] >= 0) & (change[1:] - change[:-1] > 0.02)
-        dips &= distance[1:-1] > -9
+        dips = (change[:-1] < 0) & (change[1:] >= 0) & (change[1:] - change[:-1] > SHALLOW)
+        dips &= (distance[1:-1] > PASSED) & (distance[1:-1] < FAR)
         split[:-1] |= dips
         split[1:] |= dips
-        split &= np.diff(times) > 1e-13 * times[1:]
+        split &= np.diff(times) > SHORTEST_STEP * times[1:]
         if not split.any() or times.size > MOST_TIMES:
             break
         at = np.flatnonzero(split)
