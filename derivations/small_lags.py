@@ -140,7 +140,7 @@ def _analytic(page: Proof) -> sympy.Expr:
 
 def _moments_of(model: str) -> list[sympy.Expr]:
     """Return the library's covariance, and its three moments at one time, with unit scales."""
-    source = derive_moments(Recipe(MODELS[model].covariance))
+    source = derive_moments(Recipe(MODELS[model].text))
     moments = Matrix([readable(x) for x in (source.between[0], *source.at)])
     ours = {x.name: x for x in (t, s, H, zeta, delta)} | {LAG.name: t - s}
     return list(moments.xreplace({x: ours.get(x.name, sympy.S.One) for x in moments.free_symbols}))

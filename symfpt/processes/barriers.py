@@ -12,7 +12,8 @@ from numpy.typing import ArrayLike
 from symfpt.errors import SymfptError
 from symfpt.formula.values import is_number
 from symfpt.processes.curves import Curve, Parameters, Transform, as_text
-from symfpt.processes.formula_law import FormulaLaw
+from symfpt.processes.process_law import ProcessLaw
+from symfpt.processes.walls import ProcessWall, wall_at
 from symfpt.runtime.evaluate import evaluate
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.support.arrays import Array
@@ -83,35 +84,6 @@ class Preimage:
 
 
 @dataclass(frozen=True)
-class FormulaWall:
-    """A `symfpt.problem.problem.Wall` that can also be evaluated in any arithmetic."""
-
-    law: FormulaLaw
-    sign: int
-    level: Level
-
-    @property
-    def constant(self) -> bool:
-        return bool(self.level.constant and self.law.gaussian.formulas.constant_mean)
-
-    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
-        """Return the height and its slope."""
-        pairs = zip(self.level.at(m, t), self.law.gaussian.call("mean", m, t), strict=True)
-        return [level - mean if self.sign > 0 else mean - level for level, mean in pairs]
-
-    def height(self, t: ArrayLike) -> Array:
-        return self._evaluate(0, t)
-
-    def slope(self, t: ArrayLike) -> Array:
-        return self._evaluate(1, t)
-
-    def _evaluate(self, which: int, t: ArrayLike) -> Array:
-        times = 0.0 if self.constant else t
-        values = evaluate("barrier or mean", lambda m, t: [self.at(m, t)[which]], [times])[0]
-        return values + np.zeros(np.shape(t))
-
-
-@dataclass(frozen=True)
 class Mirrored:
     level: Level
 
@@ -135,13 +107,13 @@ class Barrier:
     texts: tuple[str, ...]
     parameters: Parameters
 
-    def walls(self, law: FormulaLaw, transforms: Sequence[Transform]) -> tuple[FormulaWall, ...]:
+    def walls(self, law: ProcessLaw, transforms: Sequence[Transform]) -> tuple[ProcessWall, ...]:
         levels = self.levels
         for transform in reversed(transforms):
             levels = tuple(
                 (sign * transform.direction, Preimage(level, transform)) for sign, level in levels
             )
-        return tuple(FormulaWall(law, sign, level) for sign, level in levels)
+        return tuple(wall_at(law, sign, level) for sign, level in levels)
 
     @property
     def label(self) -> float | str:
@@ -158,6 +130,10 @@ class Barrier:
         return {"barrier": texts, "side": self.side} | (
             {"barrier_parameters": values} if values else {}
         )
+
+
+def read_level(what: str, text: str, parameters: Parameters) -> Level:
+    return Fixed(Fraction(text)) if is_number(text) else Curve(what, text, "t", parameters)
 
 
 def read_barrier(barrier: Any, side: str, parameters: Parameters) -> Barrier:
@@ -177,10 +153,7 @@ def read_barrier(barrier: Any, side: str, parameters: Parameters) -> Barrier:
     texts = tuple(
         as_text("barrier", b, ("t",), parameters) for b in (barrier if is_band else [barrier])
     )
-    levels: list[Level] = [
-        Fixed(Fraction(text)) if is_number(text) else Curve("barrier", text, "t", parameters)
-        for text in texts
-    ]
+    levels = [read_level("barrier", text, parameters) for text in texts]
     used = {n: v for level in levels for n, v in getattr(level, "parameters", {}).items()}
     if side == "both" and not is_band:
         levels.insert(0, Mirrored(levels[0]))

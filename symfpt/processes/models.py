@@ -1,28 +1,9 @@
-"""The built-in models. Each is a formula with parameter domains, derived like any other."""
+"""The built-in models. Each is a description with parameter domains, treated like any other."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from symfpt.processes.description import CovarianceFormula, Description
 
 POSITIVE = (0, float("inf"))
 UNIT_SCALES = {"ell": 1, "sigma": 1}
-
-
-@dataclass(frozen=True)
-class Model:
-    summary: str
-    covariance: str
-    domains: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # open intervals
-    defaults: Mapping[str, float] = field(default_factory=dict)
-    velocity_variance: str = ""
-
-    @property
-    def parameter_rules(self) -> str:
-        rules = [
-            (f"{low} < {name} < {high}" if high < POSITIVE[1] else f"{name} > {low}")
-            + (f" (default {self.defaults[name]})" if name in self.defaults else "")
-            for name, (low, high) in self.domains.items()
-        ]
-        return ", ".join(rules) or "none"
 
 
 def _smoothed_variance(u: str) -> str:
@@ -45,55 +26,93 @@ def _oscillator() -> str:
 _FBM = "(t**(2*H) + s**(2*H) - tau**(2*H))/2"
 _SCALES = dict.fromkeys(UNIT_SCALES, POSITIVE)
 
-MODELS = {
-    "fbm": Model("Fractional Brownian motion; rough, so it has no rates", _FBM, {"H": (0, 1)}),
-    "fbm_smoothed": Model(
-        "The integral of fractional Gaussian noise averaged over a time delta",
-        "({} + {} - {})/2".format(*map(_smoothed_variance, ("t", "s", "tau"))),
-        {"H": (0, 1), "delta": POSITIVE},
+_ROWS: list[Description] = [
+    CovarianceFormula(
+        "sigma**2*Min(t, s)",
+        model="brownian",
+        summary="Brownian motion from 0; rough, so it has no rates",
+        domains={"sigma": POSITIVE},
+        defaults={"sigma": 1},
     ),
-    "fbm_baghram": Model(
-        "The paths of fbm, with rates from the velocity variance fitted by Baghram et al.",
+    CovarianceFormula(
+        "sigma**2*Min(t, s)*(T - Max(t, s))/T",
+        last_time="T",
+        model="brownian_bridge",
+        summary="Brownian motion from 0 that is back at 0 at the time T, where it ends",
+        domains=dict.fromkeys(("T", "sigma"), POSITIVE),
+        defaults={"T": 1, "sigma": 1},
+    ),
+    CovarianceFormula(
+        "sigma**2*exp(-tau/ell)",
+        model="ornstein_uhlenbeck",
+        summary="Stationary, Markov and rough; ell is the relaxation time",
+        domains=_SCALES,
+        defaults=UNIT_SCALES,
+    ),
+    CovarianceFormula(
         _FBM,
-        # From 0.94 up, the fit is not a valid variance until long after the step it stands for.
-        {"H": (0.5, 0.94)},
+        model="fbm",
+        summary="Fractional Brownian motion; rough, so it has no rates",
+        domains={"H": (0, 1)},
+    ),
+    CovarianceFormula(
+        "({} + {} - {})/2".format(*map(_smoothed_variance, ("t", "s", "tau"))),
+        model="fbm_smoothed",
+        summary="The integral of fractional Gaussian noise averaged over a time delta",
+        domains={"H": (0, 1), "delta": POSITIVE},
+    ),
+    CovarianceFormula(
+        _FBM,
         velocity_variance="-2.47 + 2.88*H**(-4.72)",
+        model="fbm_baghram",
+        summary="The paths of fbm, with rates from the velocity variance fitted by Baghram et al.",
+        # From 0.94 up, the fit is not a valid variance until long after the step it stands for.
+        domains={"H": (0.5, 0.94)},
     ),
-    "squared_exponential": Model(
-        "Stationary, with analytic paths",
+    CovarianceFormula(
         "sigma**2*exp(-tau**2/(2*ell**2))",
-        _SCALES,
-        UNIT_SCALES,
+        model="squared_exponential",
+        summary="Stationary, with analytic paths",
+        domains=_SCALES,
+        defaults=UNIT_SCALES,
     ),
-    "matern32": Model(
-        "Stationary, once differentiable",
+    CovarianceFormula(
         "sigma**2*(1 + sqrt(3)*tau/ell)*exp(-sqrt(3)*tau/ell)",
-        _SCALES,
-        UNIT_SCALES,
+        model="matern32",
+        summary="Stationary, once differentiable",
+        domains=_SCALES,
+        defaults=UNIT_SCALES,
     ),
-    "matern52": Model(
-        "Stationary, twice differentiable",
+    CovarianceFormula(
         "sigma**2*(1 + sqrt(5)*tau/ell + 5*tau**2/(3*ell**2))*exp(-sqrt(5)*tau/ell)",
-        _SCALES,
-        UNIT_SCALES,
+        model="matern52",
+        summary="Stationary, twice differentiable",
+        domains=_SCALES,
+        defaults=UNIT_SCALES,
     ),
-    "rational_quadratic": Model(
-        "Stationary, with correlations that decay like tau**(-2*alpha)",
+    CovarianceFormula(
         "sigma**2*(1 + tau**2/(2*alpha*ell**2))**(-alpha)",
-        {"alpha": POSITIVE} | _SCALES,
-        {"alpha": 1} | UNIT_SCALES,
+        model="rational_quadratic",
+        summary="Stationary, with correlations that decay like tau**(-2*alpha)",
+        domains={"alpha": POSITIVE} | _SCALES,
+        defaults={"alpha": 1} | UNIT_SCALES,
     ),
-    "oscillator": Model(
-        "A harmonic oscillator driven by white noise, with damping ratio zeta",
+    CovarianceFormula(
         _oscillator(),
-        dict.fromkeys(("zeta", "omega", "sigma"), POSITIVE),
-        {"omega": 1, "sigma": 1},
+        model="oscillator",
+        summary="A harmonic oscillator driven by white noise, with damping ratio zeta",
+        domains=dict.fromkeys(("zeta", "omega", "sigma"), POSITIVE),
+        defaults={"omega": 1, "sigma": 1},
     ),
-    "random_acceleration": Model(
-        "The integral of Brownian motion", "Min(t, s)**2*(3*Max(t, s) - Min(t, s))/6"
+    CovarianceFormula(
+        "Min(t, s)**2*(3*Max(t, s) - Min(t, s))/6",
+        model="random_acceleration",
+        summary="The integral of Brownian motion",
     ),
-    "excursion_set": Model(
-        "A walk with correlated steps from cosmology; its time is the variance",
+    CovarianceFormula(
         "Min(t, s)*(3 - Min(t, s)/Max(t, s))/2",
+        model="excursion_set",
+        summary="A walk with correlated steps from cosmology; its time is the variance",
     ),
-}
+]
+MODELS = {row.model: row for row in _ROWS}

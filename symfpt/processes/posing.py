@@ -1,17 +1,34 @@
 """From a process and a barrier to the checked `Problem` that the methods solve."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symfpt.errors import SymfptError
 from symfpt.problem.assembly import assemble
+from symfpt.problem.landmarks import survey_times
+from symfpt.problem.law import Wall
 from symfpt.problem.problem import Problem
 from symfpt.processes.arguments import BarrierLike
-from symfpt.processes.barriers import Barrier, FormulaWall, read_barrier
+from symfpt.processes.barriers import Barrier, read_barrier
 from symfpt.processes.definition import Definition
-from symfpt.processes.features import level_kinks, merged
+from symfpt.processes.derived_laws import Later
+from symfpt.processes.features import merged
+from symfpt.processes.input_error import input_error
 from symfpt.processes.process import Process, definition_of
+from symfpt.processes.process_law import ProcessLaw
+from symfpt.processes.walls import ProcessWall, later_wall
+from symfpt.support.arrays import Array, as_times
+
+# Times this close, as a share of the last one, differ by rounding alone, as 0.1*3 and 0.3 do.
+SAME_TIME = 1e-14
 
 
 def walls_of(
     process: Process | Definition, barrier: BarrierLike | Barrier, side: str
-) -> tuple[FormulaWall, ...]:
+) -> tuple[ProcessWall, ...]:
     definition = definition_of(process)
     return read_barrier(barrier, side, definition.values).walls(
         definition.law, definition.transforms
@@ -24,14 +41,94 @@ def pose(
     window: float,
     side: str = "upper",
     *,
+    t0: float = 0.0,
+    at: ArrayLike | None = None,
     ignore_start: bool = False,
 ) -> Problem:
-    """Check the covariance and the barrier on [0, window], and find the start and the kinks."""
-    law, walls = definition_of(process).law, walls_of(process, barrier, side)
-    kinks: tuple[float, ...] = ()
-    lag_kinks: tuple[float, ...] = ()
-    if window > 0:
-        law.check(window)
-        kinks, lag_kinks = law.kinks(window)
-        kinks = merged(kinks, *(level_kinks(wall.level, window) for wall in walls))
-    return assemble(law, walls, window, kinks, lag_kinks, ignore_start=ignore_start)
+    """Check the process and the barrier from t0 to `window`, and find the start and the kinks.
+
+    The problem's time is counted from t0, or from the first time of a process that starts later.
+    """
+    definition = definition_of(process)
+    origin = _origin(definition, t0, window)
+    looks = None if at is None else _looks(at, origin, window)
+    definition.check(window)
+    law = definition.law if looks is not None else definition.law.on_window(origin, window)
+    walls = read_barrier(barrier, side, definition.values).walls(law, definition.transforms)
+
+    centred = law.centred
+    if origin > 0 and not centred.stationary:
+        centred = Later(centred, origin)
+    later = tuple(later_wall(wall, origin) for wall in walls)
+    if looks is None:
+        kinks = _kinks(law, walls, origin, window)
+        problem = assemble(centred, later, window - origin, *kinks, ignore_start=ignore_start)
+        times = np.minimum(origin + survey_times(window - origin), window)
+    else:
+        _check_looks(walls, looks)
+        problem = Problem(centred, later, window - origin, 1.0, 0.0, looks=looks - origin)
+        times = looks
+    error, notes = input_error(law, walls, times, continuous=looks is None)
+    return replace(problem, origin=origin, input_error=error, notes=notes)
+
+
+def _origin(definition: Definition, t0: float, window: float) -> float:
+    given, first = as_times(t0), definition.first_time
+    if given.ndim:
+        raise SymfptError(f"t0 has the shape {given.shape}; give one time.")
+    if 0 < given < first:
+        raise SymfptError(
+            f"t0 is {given:.15g}, but the process is defined from t = {first:.15g} on. Give a "
+            "later t0, or leave it out."
+        )
+    origin = max(float(given), first)
+    if window < origin:
+        raise SymfptError(
+            f"The window ends at t = {window:.15g}, before the process is first watched, at t = "
+            f"{origin:.15g}. Times are counted from 0 and not from t0, so give later ones."
+        )
+    return origin
+
+
+def _looks(at: ArrayLike, origin: float, window: float) -> Array:
+    """Return the looks that lie in the window."""
+    times = as_times(at)
+    if times.ndim > 1:
+        raise SymfptError(f"at has the shape {times.shape}; give a list of times.")
+    slack = SAME_TIME * window
+    inside = times[(times >= origin - slack) & (times <= window + slack)]
+    if not inside.size:
+        raise SymfptError(
+            f"None of the {times.size} times of at= lies in the window from {origin:.15g} to "
+            f"{window:.15g}, so nothing is watched. Give times inside it, or a longer window."
+        )
+    return np.unique(inside.clip(origin, window))
+
+
+def _check_looks(walls: Sequence[Wall], looks: Array) -> None:
+    heights = np.array([wall.height(looks) for wall in walls])
+    if (infinite := ~np.isfinite(heights).all(axis=0)).any():
+        raise SymfptError(
+            f"The barrier or the mean is infinite at t = {looks[infinite][0]:.6g}. Keep it finite, "
+            "or leave that time out of at=."
+        )
+    if len(walls) == 2 and (empty := heights.sum(axis=0) < 0).any():
+        raise SymfptError(
+            f"The band is empty at t = {looks[empty][0]:.6g}: its lower barrier is above its upper "
+            "one. Give a positive barrier for |x| > b, or leave that time out of at=."
+        )
+
+
+def _kinks(
+    law: ProcessLaw, walls: Sequence[ProcessWall], origin: float, window: float
+) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """Return the times since the origin, and the lags, at which something changes abruptly."""
+    if window == origin:
+        return (), ()
+    times, lags = law.kinks(window)
+    times = merged(times, *(wall.curve.kinks(window) for wall in walls))
+    first = origin * (1 + SAME_TIME)
+    return (
+        tuple(time - origin for time in times if first < time < window),
+        tuple(lag for lag in lags if lag < window - origin),
+    )

@@ -1,30 +1,72 @@
 """What every way of describing a process comes down to."""
 
-from abc import abstractmethod
+import operator
+from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from symfpt.problem.law import Law
 from symfpt.support.arrays import Array
+from symfpt.support.notes import Note
+
+
+class Accuracy(NamedTuple):
+    """How far a law may be from the process that its user means. Posing turns it into an error.
+
+    Attributes
+    ----------
+    covariance, velocity
+        The errors of the covariances of x and of v, as shares of their variances.
+    mean, drift
+        The absolute errors of the mean and of its derivative.
+    """
+
+    covariance: float = 0.0
+    velocity: float = 0.0
+    mean: float = 0.0
+    drift: float = 0.0
+    notes: tuple[Note, ...] = ()
+
+    def plus(self, other: "Accuracy") -> "Accuracy":
+        return Accuracy(*map(operator.add, self, other))
 
 
 class ProcessLaw(Law):
-    """A `Law` with a mean, which posing folds into the walls."""
+    """A `Law` with a mean, which posing folds into the walls. Its times are the user's own."""
 
-    @abstractmethod
-    def mean(self, t: ArrayLike) -> Array: ...
+    def mean(self, t: ArrayLike) -> Array:
+        return np.zeros(np.shape(t))
 
-    @abstractmethod
     def drift(self, t: ArrayLike) -> Array:
         """Return the derivative of the mean."""
+        return np.zeros(np.shape(t))
 
     @property
-    @abstractmethod
-    def constant_mean(self) -> bool: ...
+    def constant_mean(self) -> bool:
+        return True
+
+    @property
+    def centred(self) -> Law:
+        """The simplest law that has this covariance."""
+        return self
+
+    @property
+    def first_time(self) -> float:
+        """The time from which the law is defined."""
+        return 0.0
 
     def check(self, window: float) -> None:
         """Refuse a window in which this is no covariance, or is not defined."""
 
+    def on_window(self, start: float, end: float) -> "ProcessLaw":
+        """Return the law to use between two times, with any structure that holds only there."""
+        return self
+
     def kinks(self, window: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Return the times and the lags of `Problem.kinks` and `Problem.lag_kinks`."""
         return (), ()
+
+    def accuracy(self, times: Array) -> Accuracy:
+        """Return the worst errors at these increasing times, which are the looks or a fine grid."""
+        return Accuracy()

@@ -98,9 +98,12 @@ def test_any_name_can_be_a_parameter(name):
 def test_models_know_their_structure(name):
     values = {"H": 0.7, "delta": 0.1, "zeta": 0.5}
     process = Process(name, **{key: values[key] for key in MODELS[name].domains if key in values})
-    assert process.differentiable == (name not in ("fbm", "fbm_baghram"))
-    assert process._definition.law.stationary_increments == name.startswith("fbm")
-    assert process.stationary == ("sigma" in MODELS[name].domains)
+    rough = ("fbm", "fbm_baghram", "brownian", "brownian_bridge", "ornstein_uhlenbeck")
+    assert process.differentiable == (name not in rough)
+    increments = name.startswith("fbm") or name == "brownian"
+    assert process._definition.law.stationary_increments == increments
+    pinned = increments or name in ("brownian_bridge", "random_acceleration", "excursion_set")
+    assert process.stationary == (not pinned)
 
 
 @pytest.mark.parametrize("zeta", [0.3, 1 - 1e-12, 1, 1 + 1e-12, 4])

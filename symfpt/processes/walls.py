@@ -1,0 +1,118 @@
+"""Walls: a barrier less the mean, in the direction in which it is crossed."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symfpt.problem.law import PreciseWall, Wall
+from symfpt.processes.formula_law import FormulaLaw
+from symfpt.processes.process_law import ProcessLaw
+from symfpt.processes.time_curve import FormulaCurve, TimeCurve
+from symfpt.runtime.evaluate import evaluate
+from symfpt.runtime.tracked import Arithmetic, Tracked
+from symfpt.support.arrays import Array
+
+if TYPE_CHECKING:
+    from symfpt.processes.barriers import Level
+
+
+@dataclass(frozen=True)
+class FormulaWall:
+    """A wall that can also be evaluated in any arithmetic."""
+
+    law: FormulaLaw
+    sign: int
+    level: "Level"
+
+    @property
+    def constant(self) -> bool:
+        return bool(self.level.constant and self.law.constant_mean)
+
+    @property
+    def curve(self) -> TimeCurve:
+        return FormulaCurve("barrier", self.level)
+
+    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        """Return the height and its slope."""
+        pairs = zip(self.level.at(m, t), self.law.gaussian.call("mean", m, t), strict=True)
+        return [level - mean if self.sign > 0 else mean - level for level, mean in pairs]
+
+    def height(self, t: ArrayLike) -> Array:
+        return self._evaluate(0, t)
+
+    def slope(self, t: ArrayLike) -> Array:
+        return self._evaluate(1, t)
+
+    def _evaluate(self, which: int, t: ArrayLike) -> Array:
+        times = 0.0 if self.constant else t
+        values = evaluate("barrier or mean", lambda m, t: [self.at(m, t)[which]], [times])[0]
+        return values + np.zeros(np.shape(t))
+
+
+@dataclass(frozen=True)
+class NumericWall:
+    """A wall in double precision."""
+
+    law: ProcessLaw
+    sign: int
+    curve: TimeCurve
+
+    @property
+    def constant(self) -> bool:
+        return self.curve.constant and self.law.constant_mean
+
+    def height(self, t: ArrayLike) -> Array:
+        return self.sign * (self.curve.value(t) - self.law.mean(t))
+
+    def slope(self, t: ArrayLike) -> Array:
+        return self.sign * (self.curve.slope(t) - self.law.drift(t))
+
+
+ProcessWall = FormulaWall | NumericWall
+
+
+def wall_at(law: ProcessLaw, sign: int, level: "Level | TimeCurve") -> ProcessWall:
+    if isinstance(level, TimeCurve):
+        return NumericWall(law, sign, level)
+    if isinstance(law, FormulaLaw):
+        return FormulaWall(law, sign, level)
+    return NumericWall(law, sign, FormulaCurve("barrier", level))
+
+
+@dataclass(frozen=True)
+class _LaterWall:
+    wall: Wall
+    origin: float
+
+    @property
+    def sign(self) -> int:
+        return self.wall.sign
+
+    @property
+    def constant(self) -> bool:
+        return self.wall.constant
+
+    def height(self, t: ArrayLike) -> Array:
+        return self.wall.height(np.add(t, self.origin))
+
+    def slope(self, t: ArrayLike) -> Array:
+        return self.wall.slope(np.add(t, self.origin))
+
+
+@dataclass(frozen=True)
+class _LaterPreciseWall(_LaterWall):
+    wall: PreciseWall
+
+    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
+        return self.wall.at(m, t + self.origin)
+
+
+def later_wall(wall: Wall, origin: float) -> Wall:
+    """Return the wall with its time counted from `origin`."""
+    if origin == 0:
+        return wall
+    if isinstance(wall, PreciseWall):
+        return _LaterPreciseWall(wall, origin)
+    return _LaterWall(wall, origin)
