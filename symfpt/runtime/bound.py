@@ -11,7 +11,7 @@ import numpy as np
 
 from symfpt.errors import SymfptError
 from symfpt.runtime.double_double import DoubleDouble
-from symfpt.runtime.precise import MP, Precise, as_fraction
+from symfpt.runtime.precise import MP, MP_LOCK, Precise, as_fraction
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES
 
@@ -56,6 +56,8 @@ class Bound:
         return [m.number(value) for value in values]
 
     def _prepare(self, m: Any) -> tuple[Any, list[Tracked]]:
+        if hasattr(m, "adopt"):  # A recorder is used once, so nothing is kept for it.
+            return m.adopt(self._prepare)
         key, direction = getattr(m, "bits", m), self._nudge_direction
         if key not in self._prepared:
             if isinstance(m, Precise) and m.bits.bit_count() == 1:
@@ -63,14 +65,14 @@ class Bound:
                 self._prepared[key] = parameters, self._constants(m, parameters)
             elif isinstance(m, Precise):
                 # A constant that is a limit is dear, so precisions share the next power of two.
-                with Precise(2 ** m.bits.bit_length()) as finer:
+                with MP_LOCK, Precise(2 ** m.bits.bit_length()) as finer:
                     parameters, constants = self._prepare(finer)
                 rounded = [
                     Tracked(m, +c.value, c.error, int(+c.value != c.value)) for c in constants
                 ]
                 self._prepared[key] = parameters, rounded
             else:
-                with Precise(CONSTANT_BITS) as precise:
+                with MP_LOCK, Precise(CONSTANT_BITS) as precise:
                     parameters, constants = self._prepare(precise)
                     narrow = [
                         m.narrow(DoubleDouble.rounded(c.value), float(c.error)) for c in constants
@@ -91,7 +93,7 @@ class Bound:
     @functools.cached_property
     def _nudge_direction(self) -> int:
         """Find the side from which to approach parameters that are a removable singularity."""
-        with Precise(CONSTANT_BITS) as m:
+        with MP_LOCK, Precise(CONSTANT_BITS) as m:
             constants = self._constants(m, self.parameters)
             # The constants of a branch that is not selected may be undefined to no harm.
             if all(MP.isfinite(c.value) for c in constants) or MP.isfinite(self._probe(0, 0)):
@@ -104,7 +106,7 @@ class Bound:
         return 0
 
     def _probe(self, direction: int, depth: int) -> Any:
-        with Precise(CONSTANT_BITS + 4 * depth) as m:
+        with MP_LOCK, Precise(CONSTANT_BITS + 4 * depth) as m:
             parameters = self._nudged(direction, depth)
             arguments = m, parameters, self._constants(m, parameters)
             values = self._sample(arguments, m.exact(PROBE_TIME))
@@ -131,7 +133,7 @@ class Gaussian(Bound):
             suspects = PROBE_TIMES[np.broadcast_to(~np.isfinite(velocity.size), PROBE_TIMES.shape)]
         # Doubles cannot tell an infinite variance from an overflow.
         for time in sorted(suspects, key=lambda time: abs(math.log(time)))[:3]:
-            with Precise(CONSTANT_BITS) as m:
+            with MP_LOCK, Precise(CONSTANT_BITS) as m:
                 variance, _, velocity, kink = self.call("moments_at", m, m.number(float(time)))
                 if abs(kink.value) > 1e3 * kink.error:
                     return "its covariance has a kink at t = s"

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from symfpt.runtime.precise import MP, Precise
+from symfpt.runtime.precise import MP, MP_LOCK, Precise
 
 SPLITTER = 2.0**27 + 1
 TABLE_SIZE = 256
@@ -46,6 +46,10 @@ class DoubleDouble:
     def __neg__(self) -> "DoubleDouble":
         return DoubleDouble(-self.high, -self.low)
 
+    def __abs__(self) -> "DoubleDouble":
+        sign = np.copysign(1.0, self.high)
+        return DoubleDouble(sign * self.high, sign * self.low)
+
     def __add__(self, other: "DoubleDouble") -> "DoubleDouble":
         total = self.high + other.high
         part = total - self.high
@@ -53,7 +57,10 @@ class DoubleDouble:
         return self.normalised(total, lost + (self.low + other.low))
 
     def __sub__(self, other: "DoubleDouble") -> "DoubleDouble":
-        return self + -other
+        total = self.high - other.high
+        part = total - self.high
+        lost = (self.high - (total - part)) - (other.high + part)
+        return self.normalised(total, lost + (self.low - other.low))
 
     def __mul__(self, other: "DoubleDouble") -> "DoubleDouble":
         product = self.high * other.high
@@ -82,7 +89,7 @@ def _halves(x: Any) -> tuple[Any, Any]:
 @functools.cache
 def _table(name: str) -> DoubleDouble:
     """Tabulate a function on one period, or one doubling, cut into `TABLE_SIZE` steps."""
-    with Precise(TABLE_BITS):
+    with MP_LOCK, Precise(TABLE_BITS):
         entry = {
             "steps": lambda j: (MP.ln2, 2 * MP.pi)[j] / TABLE_SIZE,
             "inverse factorial": lambda j: 1 / MP.factorial(j),
@@ -207,7 +214,7 @@ def long_function(name: str, *arguments: DoubleDouble) -> DoubleDouble:
     if quick.any():
         long = _long_besselk(arguments[0], DoubleDouble(*distinct[quick, 2:].T))
         results[:, quick] = long.high, long.low
-    with Precise(TABLE_BITS) as m:
+    with MP_LOCK, Precise(TABLE_BITS) as m:
         values = [
             m.apply(name, *(MP.mpf(high) + low for high, low in point.reshape(-1, 2).tolist()))
             for point in distinct[~quick]

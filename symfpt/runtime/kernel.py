@@ -10,7 +10,7 @@ import numpy as np
 
 from symfpt.errors import SymfptError, SymfptWarning
 from symfpt.runtime.bound import CONSTANT_BITS, Gaussian, as_decimal, check_domains
-from symfpt.runtime.precise import Precise
+from symfpt.runtime.precise import MP_LOCK, Precise
 from symfpt.runtime.statistics import Statistics, pair_statistics, single_statistics
 from symfpt.runtime.tracked import Arithmetic, Tracked
 
@@ -38,7 +38,7 @@ def broadcast_together(*arrays: Any) -> list[Any]:
 
 def correlation_time(gaussian: Gaussian) -> float:
     """Return sqrt(<x x> / <v v>) of a stationary process."""
-    with Precise(CONSTANT_BITS) as m:
+    with MP_LOCK, Precise(CONSTANT_BITS) as m:
         position, _, velocity, _ = gaussian.call("moments_at", m, m.number(0))
         return float(m.sqrt(m.over(position.value, velocity.value)))
 

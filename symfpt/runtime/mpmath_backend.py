@@ -12,7 +12,7 @@ from symfpt.errors import SymfptError
 from symfpt.runtime.bound import as_decimal
 from symfpt.runtime.orthant import ANALYTIC_STRIP, LEAST_PANELS, integral_form_product
 from symfpt.runtime.pointwise import rate_at_point
-from symfpt.runtime.precise import MOST_EXTRA_BITS, MP, Precise, as_fraction
+from symfpt.runtime.precise import MOST_EXTRA_BITS, MP, MP_LOCK, Precise, as_fraction
 from symfpt.runtime.statistics import Stage, Statistics, rate_error
 
 GUARD_BITS = 24
@@ -66,7 +66,7 @@ def _finish_precisely(bits: int, m: Precise, statistics: Statistics) -> tuple[An
     if statistics.relative_error > rtol and statistics.absolute_error > rtol * largest:
         return MP.nan, False
     size = max(MP.mag(x) for x in (1, statistics.exponent, *statistics.shape[:2]))
-    with Precise(bits + GUARD_BITS + 4 * min(size, 40)) as short:
+    with MP_LOCK, Precise(bits + GUARD_BITS + 4 * min(size, 40)) as short:
         moment = precise_moment(short, bits, statistics.shape)
         normalisation = MP.sqrt(2 * MP.pi) if len(statistics.shape) == 1 else 2 * MP.pi
         rate = statistics.scale / normalisation * MP.exp(-statistics.exponent) * moment

@@ -6,7 +6,7 @@ from fractions import Fraction
 from typing import Any
 
 from symfpt.errors import SymfptError
-from symfpt.runtime.precise import MP, Precise, precision_ladder
+from symfpt.runtime.precise import MP, MP_LOCK, Precise, precision_ladder
 from symfpt.runtime.statistics import Stage, Statistics
 
 # Turns statistics into a rate, and says whether that is accurate enough.
@@ -48,7 +48,7 @@ def _refined(
     patient: bool = True,
 ) -> Any:
     for bits in precision_ladder(first_bits):
-        with Precise(bits) as m:
+        with MP_LOCK, Precise(bits) as m:
             statistics = stage(m, *map(m.exact, (*times, *others)))
             rate, accurate = finish(m, statistics)
         if accurate:
@@ -85,7 +85,7 @@ def _limit(
         depth *= 2
         if len(rates) < 2:
             continue
-        with Precise(bits + 16):
+        with MP_LOCK, Precise(bits + 16):
             changes.append(abs(MP.log(MP.mpf(rates[-1]) / rates[-2])))
         if changes[-1] < MP.ldexp(1, 16 - bits):
             return rate

@@ -11,7 +11,9 @@ import mpmath
 
 from symfpt.runtime.tracked import Arithmetic, Tracked
 
-# A context of our own leaves the user's precision alone; it is not safe between threads.
+# A context of our own leaves the user's precision alone. It is not safe between threads, so each
+# `with Precise(...)` names the lock first. Ctrl-C can cut short an `__exit__` that is written in
+# Python, but not the lock's own.
 MP = mpmath.mp.clone()
 MP_LOCK = threading.RLock()
 
@@ -57,7 +59,7 @@ def _besselk(order: Any, x: Any) -> Any:
 
 
 class Precise(Arithmetic):
-    """Arithmetic of `bits` binary digits. Use it as a context manager."""
+    """Arithmetic of `bits` binary digits. Use it as `with MP_LOCK, Precise(bits) as m`."""
 
     underflow = 0
     exp = staticmethod(MP.exp)
@@ -69,13 +71,11 @@ class Precise(Arithmetic):
         self.unit = MP.ldexp(1, -bits)
 
     def __enter__(self) -> "Precise":
-        MP_LOCK.acquire()
         self.outer_bits, MP.prec = MP.prec, self.bits
         return self
 
     def __exit__(self, *exception: object) -> None:
         MP.prec = self.outer_bits
-        MP_LOCK.release()
 
     def approx(self, value: Any) -> Any:
         return value
@@ -140,7 +140,7 @@ class Precise(Arithmetic):
     def _resolved(self, formulas: Callable[..., Sequence[Any]], depth: int) -> list[Tracked]:
         # A removable singularity of order n costs n * depth bits; most have n <= 2.
         for order in (2, 4, 8):
-            with Precise(self.bits + 64 + order * depth) as m:
+            with MP_LOCK, Precise(self.bits + 64 + order * depth) as m:
                 values = [m.number(value) for value in formulas(m, Fraction(1, 2**depth))]
             if all(value.error <= self.unit * value.size for value in values):
                 break

@@ -1,5 +1,6 @@
 """Tracked arithmetic on NumPy arrays, and the climb from doubles to as many digits as needed."""
 
+import functools
 import operator
 from collections.abc import Callable, Sequence
 from fractions import Fraction
@@ -9,6 +10,7 @@ import numpy as np
 import scipy.special
 
 from symfpt.runtime.double_double import DoubleDouble, long_function
+from symfpt.runtime.precise import MP_LOCK
 from symfpt.runtime.tracked import Arithmetic, Tracked
 
 # The temporaries of a chunk stay in the processor's cache.
@@ -52,7 +54,14 @@ class Doubles(Arithmetic):
         return np.asarray(number, dtype=float)[()]
 
     def apply(self, name: str, *values: Any) -> Any:
-        return (DOUBLE_FUNCTIONS.get(name) or getattr(np, name))(*values)
+        return self.named(name)(*values)
+
+    def named(self, name: str) -> Callable[..., Any]:
+        return DOUBLE_FUNCTIONS.get(name) or getattr(np, name)
+
+    def rounded(self, long: DoubleDouble) -> Any:
+        """Return the value of a constant that is known to 32 digits."""
+        return np.float64(long.high)
 
     def narrow(self, long: DoubleDouble, error: float) -> Tracked:
         """Track a constant that is known to 32 digits."""
@@ -82,8 +91,11 @@ class DoubleDoubles(Doubles):
     def lift(self, number: Any) -> Any:
         return DoubleDouble(super().lift(number))
 
-    def apply(self, name: str, *values: Any) -> Any:
-        return long_function(name, *values)
+    def named(self, name: str) -> Callable[..., Any]:
+        return functools.partial(long_function, name)
+
+    def rounded(self, long: DoubleDouble) -> Any:
+        return long
 
     def narrow(self, long: DoubleDouble, error: float) -> Tracked:
         return Tracked(self, long, error + abs(long.low) * Doubles.unit, 0)
@@ -122,6 +134,7 @@ def climb(
         for index in pending:
             point = tuple(float(array[index]) for array in flat)
             if point not in known:
-                known[point] = last_resort(*point)
+                with MP_LOCK:
+                    known[point] = last_resort(*point)
             results[:, index] = known[point]
     return results.reshape(outputs, *arrays[0].shape)

@@ -1,10 +1,13 @@
 """The error bounds of each arithmetic must hold, and must not be far too wide."""
 
+import threading
+
 import numpy as np
 import pytest
 from mpmath import mp
 
-from symfpt.runtime.precise import MP, Precise
+from symfpt import Process, crossing_rates
+from symfpt.runtime.precise import MP, MP_LOCK, Precise
 from symfpt.runtime.tracked import DERIVATIVE_BOUNDS
 from symfpt.runtime.vector import DOUBLE_DOUBLES, DOUBLES
 
@@ -51,7 +54,7 @@ def test_cancellation_shows_in_the_bound(m):
 
 @pytest.mark.parametrize("order", [0, 1, -2, 5])
 def test_whole_order_bessel_series_matches_its_wronskian(order):
-    with Precise(200) as m:
+    with MP_LOCK, Precise(200) as m:
         for x in map(MP.mpf, (1e-9, 0.3, 17, 90)):
             k0, k1 = (m.apply("besselk", MP.mpf(order + step), x) for step in (0, 1))
             wronskian = MP.besseli(abs(order), x) * k1 + MP.besseli(abs(order + 1), x) * k0
@@ -63,8 +66,23 @@ def test_limits_settle_vanish_or_run_away():
         x = m.exact(step)
         return [(1 - m.function("cos", x)) / x**2, m.power(x, 0.25), -m.function("log", x)]
 
-    with Precise(100) as m:
+    with MP_LOCK, Precise(100) as m:
         settled, vanished, infinite = m.limits(formulas)
         assert abs(settled.value - 0.5) <= settled.error < 1e-28
         assert vanished.value == 0
         assert infinite.value == MP.inf
+
+
+@pytest.mark.parametrize("method", ["__enter__", "__exit__"])
+def test_an_interrupt_leaves_mpmath_free_for_other_threads(method, monkeypatch):
+    def interrupt(*arguments):
+        raise KeyboardInterrupt
+
+    rates = crossing_rates(Process("matern32"), 1, backend="mpmath")
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Precise, method, interrupt)
+        rates.n2(1, 2)
+    thread = threading.Thread(target=rates.n2, args=(1, 2), daemon=True)
+    thread.start()
+    thread.join(60)
+    assert not thread.is_alive()
