@@ -1,18 +1,17 @@
 """The result of `measured_crossings`, and its table, files and plot."""
 
-import html
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from symfpt.output.tables import format_table, write_table
+from symfpt.output.result import Result
+from symfpt.output.tables import format_table
 from symfpt.support.arrays import Array
 from symfpt.support.files import FilePath
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
     from symfpt.processes.process import Process
@@ -26,7 +25,7 @@ SAVED_GAPS = 10_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MeasuredCrossings:
+class MeasuredCrossings(Result):
     """Crossing statistics of measured trajectories. Every band is a pointwise 99% band.
 
     Attributes
@@ -82,19 +81,7 @@ class MeasuredCrossings:
     notes: tuple[str, ...]
     inputs: Mapping[str, Any]
 
-    def save(self, path: FilePath) -> None:
-        """Write the curves as .csv, or everything with the inputs as .json."""
-        passage, windows = self._columns(PASSAGE_COLUMNS), self._columns(WINDOW_COLUMNS)
-        gaps = [{"trajectory": int(k), "from": a, "to": b} for k, a, b in self._known_gaps()]
-        document = {"inputs": self.inputs, **self._totals(), "gaps": gaps, "first_passage": passage}
-        document |= {"counts": {"window": self.windows, **windows}, "notes": self.notes}
-        write_table(path, "crossings", self._one_table(), document)
-
-    def to_dataframe(self) -> "pd.DataFrame":
-        """Return the table of the CSV: a row for each time or window size `t`."""
-        import pandas as pd
-
-        return pd.DataFrame(self._one_table())
+    _kind = "crossings"
 
     def plot(self, path: FilePath | None = None, process: "Process | None" = None) -> "Figure":
         """Plot the distribution and the Fano factor, with the prediction of `process` if given.
@@ -106,41 +93,41 @@ class MeasuredCrossings:
         from symfpt.records.prediction import predict
 
         prediction = None if process is None else predict(self, process)
-        figure = record_figure(self, self._headline(), prediction)
+        figure = record_figure(self, self._title(), prediction)
         if path is not None:
             save_figure(figure, path)
         return figure
 
     def __repr__(self) -> str:
-        return f"<MeasuredCrossings: {self._headline()}, rate {self.rate:.6g}>"
+        return f"<MeasuredCrossings: {self._title()}, rate {self.rate:.6g}>"
 
     def __str__(self) -> str:
-        return "\n".join(text for text, _ in self._report("simple"))
-
-    def _repr_html_(self) -> str:
-        parts = [*self._report("html"), *((f"Note: {note}", False) for note in self.notes)]
-        return "\n".join(
-            text if is_table else f"<div>{html.escape(text)}</div>" for text, is_table in parts
-        )
-
-    def _report(self, style: str) -> list[tuple[str, bool]]:
-        """Return lines and tables, each with whether it is a table."""
         start = {True: " from every sample", False: " from the first sample", None: ""}
         lines = [*self._summary(), ""]
         lines.append(f"First passage{start[self.inputs.get('stationary')]}, with its 99% band")
-        parts = [(line, False) for line in lines]
-        parts.append((self._table([n for n in PASSAGE_COLUMNS if n != "sf"], style), True))
-        lines = []
+        lines.append(self._table([name for name in PASSAGE_COLUMNS if name != "sf"]))
         for name, cdf in (("Hertz", self.cdf_hertz), ("Stratonovich", self.cdf_stratonovich)):
             if (exists := ~np.isnan(cdf)).any():
                 until = "" if exists.all() else f" up to t = {self.t[exists][-1]:.4g}"
                 distance = np.abs(cdf - self.cdf)[exists].max()
                 lines.append(f"Largest distance of {name}{until}: {distance:.3g}")
-        if not len(self.windows):
+        if len(self.windows):
+            lines += ["", "Crossings in a window", self._table(["windows", *WINDOW_COLUMNS])]
+        else:
             lines += ["", "There are too few windows for a Fano factor."]
-            return parts + [(line, False) for line in lines]
-        parts += [(line, False) for line in (*lines, "", "Crossings in a window")]
-        return [*parts, (self._table(["windows", *WINDOW_COLUMNS], style), True)]
+        return "\n".join(lines)
+
+    def _document(self) -> dict[str, Any]:
+        saved = self.gaps[:SAVED_GAPS]
+        saved = saved[~np.isnan(saved[:, 0])]
+        return {
+            "inputs": self.inputs,
+            **self._totals(),
+            "gaps": [{"trajectory": int(k), "from": a, "to": b} for k, a, b in saved],
+            "first_passage": self._named(PASSAGE_COLUMNS),
+            "counts": {"window": self.windows, **self._named(WINDOW_COLUMNS)},
+            "notes": self.notes,
+        }
 
     def _summary(self) -> list[str]:
         inputs, lines = self.inputs, []
@@ -155,12 +142,12 @@ class MeasuredCrossings:
         return [
             *lines,
             f"Gaps: {self._gaps()}",
-            f"Count: {self._headline()} in {self.duration:.9g}{unit or ' time units'}",
+            f"Count: {self._title()} in {self.duration:.9g}{unit or ' time units'}",
             f"Rate: {self.rate:.6g} per {unit.strip().removesuffix('s') or 'time unit'} "
             f"(99% band {low:.4g} to {high:.4g})",
         ]
 
-    def _headline(self) -> str:
+    def _title(self) -> str:
         if not self.inputs:
             return f"{self.count} crossings"
         barrier, side = self.inputs["barrier"], self.inputs["side"]
@@ -188,29 +175,25 @@ class MeasuredCrossings:
             * (len(self.gaps) > PRINTED_GAPS)
         )
 
-    def _known_gaps(self) -> Array:
-        saved = self.gaps[:SAVED_GAPS]
-        return saved[~np.isnan(saved[:, 0])]
-
     def _totals(self) -> dict[str, float]:
         totals = {"count": self.count, "duration": self.duration, "rate": self.rate}
         totals |= {"rate_low": self.rate_band[0], "rate_high": self.rate_band[1]}
         return totals | {"gap_count": len(self.gaps)}
 
-    def _columns(self, names: Any) -> dict[str, Array]:
+    def _named(self, names: Sequence[str]) -> dict[str, Array]:
         return {name: getattr(self, name) for name in names}
 
-    def _table(self, names: list[str], style: str) -> str:
+    def _table(self, names: list[str]) -> str:
         size = len(getattr(self, names[0]))
         stride = max(1, -(-(size - 1) // (PRINTED_ROWS - 1)))
         rows = np.append(np.arange(0, size - 1, stride), size - 1)
-        columns = self._columns(names).items()
+        columns = self._named(names).items()
         shown = {name.removesuffix("s"): values[rows] for name, values in columns}
-        return format_table(shown, style)
+        return format_table(shown)
 
-    def _one_table(self) -> dict[str, Any]:
+    def _columns(self) -> dict[str, Any]:
         """Join both tables on t, which is the window size for the Fano factor."""
-        passage, windows = self._columns(PASSAGE_COLUMNS), self._columns(WINDOW_COLUMNS)
+        passage, windows = self._named(PASSAGE_COLUMNS), self._named(WINDOW_COLUMNS)
         nearest = self.t[np.abs(self.t[:, None] - self.windows).argmin(axis=0)]
         sizes = np.where(np.isclose(nearest, self.windows, 1e-9, 0), nearest, self.windows)
         t = np.union1d(self.t, sizes)

@@ -46,7 +46,7 @@ def restore(contents: Mapping[str, Any]) -> MeasuredCrossings:
     )
 
 
-def _as_document(cells: Mapping[str, Sequence[str]]) -> dict[str, Any]:
+def _as_document(cells: Mapping[str, Any]) -> dict[str, Any]:
     columns = _table(cells, (*PASSAGE_COLUMNS, *WINDOW_COLUMNS, *TOTALS))
     timed, windowed = ~np.isnan(columns["cdf"]), ~np.isnan(columns["mean_count"])
     counts = {name: columns[name][windowed] for name in WINDOW_COLUMNS}

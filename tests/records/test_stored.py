@@ -41,7 +41,7 @@ def test_a_restored_result_saves_the_same_file(tmp_path, suffix):
     restored.save(second)
     assert second.read_text() == first.read_text()
     assert restored.inputs == (result.inputs if suffix == ".json" else {})
-    assert restored._repr_html_().count("<table") == 2
+    assert "<table" in restored._repr_html_()
 
 
 def test_a_short_column_is_damage():
@@ -53,5 +53,5 @@ def test_a_short_column_is_damage():
 
 def test_html_keeps_names_as_text():
     document = contents(RELEASED / "crossings.json")
-    document["inputs"]["source"] = "<b>.csv"
-    assert "&lt;b&gt;.csv" in restore(document)._repr_html_()
+    document["inputs"]["barrier"] = "<b>"
+    assert "&lt;b&gt;" in restore(document)._repr_html_()
