@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from symfpt.errors import BreakdownError, SymfptError, SymfptWarning
     from symfpt.kernels.derivation import Derivation, derive
     from symfpt.kernels.standalone import generate
+    from symfpt.loading import load
     from symfpt.processes.process import Process
     from symfpt.questions.counts import CrossingCounts, crossing_counts
     from symfpt.questions.passage import first_passage
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from symfpt.rates.own import Rates
     from symfpt.records.measure import measured_crossings
     from symfpt.records.reading import read_record
+    from symfpt.records.result import MeasuredCrossings
 
 # Each name is imported on first use, so that nobody waits for a library they do not need.
 _HOMES = {
@@ -28,6 +30,7 @@ _HOMES = {
     "CrossingRates": "questions.rates",
     "Derivation": "kernels.derivation",
     "FirstPassage": "questions.passage_result",
+    "MeasuredCrossings": "records.result",
     "Process": "processes.process",
     "Rates": "rates.own",
     "SymfptError": "errors",
@@ -37,6 +40,7 @@ _HOMES = {
     "derive": "kernels.derivation",
     "first_passage": "questions.passage",
     "generate": "kernels.standalone",
+    "load": "loading",
     "measured_crossings": "records.measure",
     "read_record": "records.reading",
     "sample_paths": "questions.paths",
@@ -49,6 +53,7 @@ __all__ = [
     "CrossingRates",
     "Derivation",
     "FirstPassage",
+    "MeasuredCrossings",
     "Process",
     "Rates",
     "SymfptError",
@@ -58,6 +63,7 @@ __all__ = [
     "derive",
     "first_passage",
     "generate",
+    "load",
     "measured_crossings",
     "read_record",
     "sample_paths",

@@ -1,13 +1,14 @@
 """The `symfpt` command. Each subcommand imports its libraries only when it runs."""
 
 import argparse
-import os
 import re
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 
 from symfpt.cli import check, counts, crossings, derive, generate, models, run
+from symfpt.cli.delivery import complain, flush_output
 from symfpt.errors import SymfptError, SymfptWarning
 from symfpt.version import __version__
 
@@ -20,7 +21,10 @@ COMMANDS = {
     "check": (check, "check the kernels in high precision"),
     "models": (models, "list the built-in models"),
 }
+# The status 1 is kept for a failed check.
 BAD_INPUT = 2
+SYSTEM_FAILURE = 3
+INTERNAL_ERROR = 70
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 
@@ -49,28 +53,35 @@ def main(argv: Sequence[str] | None = None) -> int:
         " " + word if re.match(r"-(?![-pho]|$)|-[pho][a-z_]*[*/(^]", word) else word
         for word in words
     ]
-    args = build_parser().parse_args(words)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
+    try:
+        try:
+            return _dispatch(words)
+        finally:
+            flush_output()
+    except SymfptError as error:
+        status, message = BAD_INPUT, f"error: {error}"
+    except MemoryError:
+        status, message = BAD_INPUT, "error: The job needs more memory than there is. Ask for less."
+    except KeyboardInterrupt:
+        status, message = INTERRUPTED, "\ninterrupted"
+    except BrokenPipeError:
+        status, message = BROKEN_PIPE, "error: The pipe was closed before all was printed."
+    except OSError as error:
+        where = error.filename or "Input or output failed"
+        status, message = SYSTEM_FAILURE, f"error: {where}: {error.strerror or error}."
+    except Exception:
+        status = INTERNAL_ERROR
+        message = f"{traceback.format_exc()}error: This is a bug in symfpt. Please report it."
+    complain(message)
+    return status
+
+
+def _dispatch(words: Sequence[str]) -> int:
+    args = build_parser().parse_args(words)
     with warnings.catch_warnings():
         warnings.simplefilter("always", SymfptWarning)
-        warnings.showwarning = lambda message, *_, **__: print(
-            f"warning: {message}", file=sys.stderr
-        )
-        try:
-            status = int(args.action(args))
-            sys.stdout.flush()
-        except SymfptError as error:
-            print(f"error: {error}", file=sys.stderr)
-            return BAD_INPUT
-        except MemoryError:
-            print("error: The job needs more memory than there is. Ask for less.", file=sys.stderr)
-            return BAD_INPUT
-        except KeyboardInterrupt:
-            print("\ninterrupted", file=sys.stderr)
-            return INTERRUPTED
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return BROKEN_PIPE
-    return status
+        warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+        return int(args.action(args))

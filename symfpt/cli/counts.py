@@ -3,6 +3,7 @@
 import argparse
 
 from symfpt.cli import options
+from symfpt.cli.delivery import deliver_result
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -19,12 +20,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--points", type=options.number, default=10, metavar="N", help="the number of windows")
     add("--method", choices=("rates", "montecarlo"), default="rates", help="integrate or simulate")
     options.add_sampling_arguments(parser)
-    options.add_output_arguments(parser, plot=False)
+    options.add_output_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from symfpt.questions.counts import crossing_counts
-    from symfpt.questions.passage_tables import describe, setting_name
+    from symfpt.questions.describing import setting_name
 
     options.check_outputs(args)
     t = [args.t_max] if args.t_max == float("inf") else options.times_from(args)[1:]
@@ -38,9 +39,6 @@ def run(args: argparse.Namespace) -> int:
             "executor": executor,
         }
         result = crossing_counts(process, barrier, t, args.method, **sampling)
-    if args.out:
-        result.save(args.out)
-    print(f"Crossings in [0, t] for {describe(result._inputs)}\n\n{result}")
-    if result.settings:
-        print(f"\nMonte Carlo: {setting_name(result.settings)}")
+    footer = f"Monte Carlo: {setting_name(result.settings)}" if result.settings else ""
+    deliver_result(result, args, footer)
     return 0

@@ -1,25 +1,37 @@
 """`symfpt run`: the first-passage distribution."""
 
 import argparse
+from collections import deque
+from typing import Any
 
-from symfpt.cli import options
+from symfpt.cli import options, watching
+from symfpt.cli.delivery import deliver_result
+from symfpt.errors import SymfptError
+from symfpt.methods.rows import METHODS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_process_arguments(parser)
     options.add_barrier_arguments(parser)
     add = parser.add_argument
-    add("--t-max", type=options.number, required=True, metavar="T", help="the end of the window")
-    add("--points", type=options.number, default=200, metavar="N", help="times after 0 in --out")
+    add("--t-max", type=options.number, metavar="T", help="the end of the window")
+    watching.add_watch_arguments(parser)
+    add("--points", type=options.number, default=200, metavar="N", help="time steps in --out")
+    others = [name for name, method in METHODS.items() if not method.by_default]
     add(
         "--method",
         action="append",
         default=[],
         metavar="M",
-        help="hertz, stratonovich, series, montecarlo or converged; may be repeated "
-        "(default: all that apply, but series)",
+        help=f"one of {', '.join(METHODS)}; may be repeated (default: all that apply, but "
+        f"{' and '.join(others)})",
     )
     add("--rtol", type=options.number, metavar="R", help="the tolerance of converged")
+    add(
+        "--relative-to",
+        choices=("cdf", "sf"),
+        help="whether --rtol is a share of the last cdf (the default) or of the last sf",
+    )
     add("--order", type=options.number, metavar="K", help="the terms of series (default: 4)")
     options.add_sampling_arguments(parser)
     options.add_output_arguments(parser)
@@ -29,39 +41,50 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from dataclasses import replace
+
     from symfpt.methods.table import check_options
     from symfpt.processes.process import definition_of
-    from symfpt.questions.comparison import DEFAULT_METHODS, Job
-    from symfpt.questions.passage_tables import labelled_notes, report, save_results
+    from symfpt.questions.arguments import as_relative_to
+    from symfpt.questions.comparison import DEFAULT_METHODS, Job, Request
+    from symfpt.questions.passage_report import Runs
     from symfpt.questions.sweeps import combinations, label_row, run_jobs
     from symfpt.support.arrays import as_seed
-    from symfpt.support.notes import warn_of
 
     options.check_outputs(args)
-    t, seed, methods = (
-        options.times_from(args),
-        as_seed(args.seed),
-        list(dict.fromkeys(args.method)),
-    )
+    looks, methods = watching.looks_from(args), list(dict.fromkeys(args.method))
     settings = {name: getattr(args, name) for name in ("rtol", "order", "paths", "steps")}
+    settings["relative_to"] = as_relative_to(args.relative_to)
     check_options(methods or DEFAULT_METHODS, settings)
+    t, seed = _times(args, looks), as_seed(args.seed)
+    request = Request(
+        t, methods, settings, seed, args.t0, looks, with_distances=True, with_plot=bool(args.plot)
+    )
     lists, (barriers, side) = options.parameter_lists(args), options.barriers_from(args)
     swept = [name for name, values in lists.items() if len(values) > 1]
-    jobs = []
+    jobs: deque[Job] = deque()
     for values in combinations(lists, len(barriers)):
         process, read = options.problem_from(args, values, barriers, side)
+        definition = replace(definition_of(process)) if swept else definition_of(process)
         for barrier in read:
             labels = label_row({name: float(values[name]) for name in swept}, barrier.label)
-            labels = labels if swept or len(barriers) > 1 else {}
-            jobs.append(Job(definition_of(process), barrier, t, methods, settings, seed, labels))
+            jobs.append(Job(definition, barrier, request, labels if swept or barriers[1:] else {}))
     with options.executor_from(args) as executor:
-        comparisons = run_jobs(jobs, executor)
-    if args.out:
-        save_results(args.out, comparisons)
-    if args.plot:
-        from symfpt.questions.passage_plot import plot_results
-
-        plot_results(comparisons, args.plot)
-    print(report(comparisons), flush=True)
-    warn_of(labelled_notes(comparisons))
+        result = Runs(list(run_jobs(jobs, executor)))
+    deliver_result(result, args, notes=result.notes)
     return 0
+
+
+def _times(args: argparse.Namespace, looks: list[float] | None) -> Any:
+    """Return the looks, or else equal steps from --t0 to --t-max."""
+    import numpy as np
+
+    from symfpt.questions.arguments import as_window_times
+
+    if args.t_max is None and looks is None:
+        raise SymfptError("The window has no end. Give --t-max T, or the times of --at.")
+    if looks is not None:
+        end = max(looks) if args.t_max is None else args.t_max
+        return np.unique(as_window_times([t for t in (*looks, end) if t <= end]))
+    t = options.times_from(args)
+    return np.linspace(args.t0, args.t_max, t.size) if 0 < args.t0 < args.t_max else t

@@ -59,6 +59,11 @@ class Result(ABC):
         return html_table(self._columns(), self._title(), getattr(self, "notes", ()))
 
 
+def headed(result: Result) -> str:
+    """Return the result's table under its title, as a command prints it."""
+    return f"{result._title()}\n\n{result}"
+
+
 class DrawnResult(Result):
     """A result that has a plot too."""
 

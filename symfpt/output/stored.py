@@ -15,6 +15,9 @@ from symfpt.output.tables import FORMAT_VERSION, FORMULA_STARTS
 from symfpt.support.arrays import Array
 from symfpt.support.files import FilePath
 
+# What a JSON file holds and a CSV file does not.
+UNRECORDED: dict[str, Any] = {"inputs": {}, "settings": {}, "notes": (), "converged": True}
+
 
 class Stored(NamedTuple):
     """The keys of a JSON file and its `kind`, or the columns of a CSV file and None."""

@@ -13,18 +13,22 @@ from numpy.typing import ArrayLike
 from symfpt.errors import SymfptError
 from symfpt.methods.approximations.counts import counts, long_window_fano
 from symfpt.methods.table import check_options, obstacle
+from symfpt.output.charts import Chart, Line, Panel
+from symfpt.output.result import DrawnResult
+from symfpt.output.stored import UNRECORDED, number_columns
 from symfpt.problem.rate_model import RateModel
 from symfpt.processes.arguments import BarrierLike
 from symfpt.processes.barriers import Barrier, read_barrier
 from symfpt.processes.definition import Definition
 from symfpt.processes.posing import pose
 from symfpt.processes.process import Process, definition_of
-from symfpt.questions.passage import as_window_times, own_model
+from symfpt.questions.arguments import as_window_times
+from symfpt.questions.describing import describe
+from symfpt.questions.passage import own_model
 from symfpt.rates.gaussian import correlation_time
 from symfpt.rates.model import rate_model
 from symfpt.rates.own import Rates
 from symfpt.support.arrays import Array, Seed, as_seed
-from symfpt.support.files import FilePath
 from symfpt.support.notes import warn_of
 
 COUNT_METHODS = {"rates": (), "montecarlo": ("paths", "steps")}
@@ -33,7 +37,7 @@ COLUMNS = ("mean", "variance", "fano", "mean_error", "variance_error", "fano_err
 
 
 @dataclass(frozen=True)
-class CrossingCounts:
+class CrossingCounts(DrawnResult):
     """The number of crossings in [0, t].
 
     Attributes
@@ -45,6 +49,13 @@ class CrossingCounts:
     method : str
     settings : dict
     notes : tuple of str
+    inputs : dict
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> list(symfpt.crossing_counts(symfpt.Process("matern32"), 1, 4).to_dataframe())[:4]
+    ['t', 'mean', 'variance', 'fano']
     """
 
     t: Array
@@ -57,24 +68,42 @@ class CrossingCounts:
     method: str
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
-    _inputs: Mapping[str, Any] = field(repr=False)
+    inputs: Mapping[str, Any] = field(repr=False)
+    _kind = "counts"
 
-    def save(self, path: FilePath) -> None:
-        """Write a .csv file, or a .json file that also holds the inputs and the seed."""
-        from symfpt.output.tables import write_table
-
-        about = {"method": self.method, "settings": self.settings, "notes": self.notes}
-        write_table(
-            path, "counts", self._columns(), {"inputs": self._inputs} | about | self._columns()
-        )
-
-    def __str__(self) -> str:
-        from symfpt.output.tables import format_table
-
-        return format_table(self._columns())
+    def _title(self) -> str:
+        return f"Crossings in [0, t] for {describe(self.inputs)}"
 
     def _columns(self) -> dict[str, Array]:
         return {name: np.ravel(getattr(self, name)) for name in ("t", *COLUMNS)}
+
+    def _document(self) -> dict[str, Any]:
+        about = {"method": self.method, "settings": self.settings, "notes": self.notes}
+        return {"inputs": self.inputs} | about | self._columns()
+
+    def _chart(self) -> Chart:
+        columns = self._columns()
+        rows = np.argsort(columns["t"])[: np.isfinite(columns["t"]).sum()]
+        if not rows.size:
+            raise SymfptError("An endless window gives no curve to plot. Give finite times.")
+        panels = []
+        for name, label in (("mean", "mean count"), ("fano", "Fano factor")):
+            t, value, error = (columns[key][rows] for key in ("t", name, f"{name}_error"))
+            line = Line(t, value, dashes=".-", band=(value - error, value + error))
+            panels.append(Panel("t", label, [line]))
+        return Chart(self._title(), panels)
+
+
+def restore(content: Mapping[str, Any]) -> CrossingCounts:
+    """Return the result in a JSON document, or in the columns of a CSV file."""
+    about = content if "format" in content else UNRECORDED | {"method": "unknown"}
+    return CrossingCounts(
+        **number_columns(content, ("t", *COLUMNS)),
+        method=about["method"],
+        settings=dict(about["settings"]),
+        notes=tuple(about["notes"]),
+        inputs=dict(about["inputs"]),
+    )
 
 
 def crossing_counts(
@@ -93,12 +122,23 @@ def crossing_counts(
 
     Parameters
     ----------
+    process, barrier, side, paths, steps, rng, executor
+        As in `first_passage`.
     t : array_like
         The windows' ends. For a stationary process ``inf`` gives the long-window Fano factor.
     method : {"rates", "montecarlo"}
         Integrate n1 and n2, or count on simulated paths.
 
-    The other parameters are those of `first_passage`.
+    Returns
+    -------
+    CrossingCounts
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> counts = symfpt.crossing_counts(symfpt.Process("exp(-tau**2/2)"), 0, float("inf"))
+    >>> print(f"{counts.fano:.6f}")
+    0.285866
     """
     options = {"paths": paths, "steps": steps}
     check_options([method], options, COUNT_METHODS)
@@ -136,7 +176,7 @@ def crossing_counts(
     warn_of(notes)
     named = zip(("t", *COLUMNS), (times, *columns), strict=True)
     shaped = {name: np.reshape(column, times.shape)[()] for name, column in named}
-    return CrossingCounts(**shaped, method=method, settings=settings, notes=notes, _inputs=inputs)
+    return CrossingCounts(**shaped, method=method, settings=settings, notes=notes, inputs=inputs)
 
 
 def _model(process: Definition, barrier: Barrier, window: float) -> RateModel:

@@ -13,9 +13,10 @@ from symfpt.processes.arguments import BarrierLike
 from symfpt.processes.barriers import read_barrier
 from symfpt.processes.posing import pose
 from symfpt.processes.process import Process, definition_of
+from symfpt.questions.arguments import as_relative_to, times_or_looks, watch_of
 from symfpt.questions.passage_result import FirstPassage
 from symfpt.rates.own import Rates
-from symfpt.support.arrays import Array, Seed, as_seed, as_times
+from symfpt.support.arrays import Seed, as_seed
 from symfpt.support.notes import warn_of
 
 
@@ -26,7 +27,10 @@ def first_passage(
     method: str = "converged",
     *,
     side: str = "upper",
+    t0: float = 0.0,
+    at: ArrayLike | None = None,
     rtol: float | None = None,
+    relative_to: str | None = "cdf",
     order: int | None = None,
     paths: int | None = None,
     steps: int | ArrayLike | None = None,
@@ -39,16 +43,40 @@ def first_passage(
     ----------
     process : Process or Rates
         With `Rates`, give no barrier, and choose "hertz" or "stratonovich".
-    barrier : number, str or tuple
-        A number, a formula in ``t``, or the pair ``(lower, upper)`` of a band.
+    barrier : number, str, function or tuple
+        A number, a formula in ``t``, a function of an array of times, or the pair
+        ``(lower, upper)`` of a band.
     t : array_like
-        The times wanted. The window runs from 0 to the largest.
-    method : {"converged", "hertz", "stratonovich", "series", "montecarlo"}
+        The times wanted; by default those of `at`. The window ends at the largest.
+    method : str
+        "converged"
+            The true distribution in continuous time, to `rtol`. A Markov process is solved from
+            its equation, without sampling; any other is sampled on ever finer grids.
+        "sampled"
+            The same, but by sampling even for a Markov process.
+        "montecarlo"
+            Plain paths on a fixed grid: the independent check. It takes barriers that jump.
+        "hertz"
+            The approximation from n1 alone, which takes crossings to be independent. It is
+            good for high barriers.
+        "stratonovich"
+            The approximation from n1 and n2. It ends where crossings become too regular.
+        "series"
+            The first `order` terms of the exact series in the rates n_p, with bounds on the truth.
+            It suits windows with few crossings.
+
+        The last three need a differentiable process.
     side : {"upper", "lower", "both"}
         Rising to the barrier, falling to it, or leaving ``|x| < barrier``.
+    t0 : float
+        Watch from this time on. Times stay absolute, and the cdf is 0 before `t0`.
+    at : array_like, optional
+        Watch at these times only. The cdf is then a staircase.
     rtol : float, optional
-        "converged": the error to reach, relative to the last cdf. By default 1e-3, or
-        for a rough process 1e-2 (0.1 if its Hurst exponent is below 0.24).
+        "converged": the error to reach. By default 1e-3, or 1e-2 for a rough process.
+    relative_to : {"cdf", "sf"}
+        "converged": whether `rtol` is a share of the last cdf or of the last sf. Choose "sf"
+        for a small survival probability, and for the hazard late in a window.
     order : int, optional
         "series": the number of terms, 4 by default.
     paths : int, optional
@@ -60,35 +88,46 @@ def first_passage(
     executor : concurrent.futures.Executor, optional
         Runs the sampling. The result does not depend on it.
 
+    Returns
+    -------
+    FirstPassage
+
     Raises
     ------
     SymfptError
         For any input that cannot be answered.
     BreakdownError
         A `SymfptError` with the `time` at which Stratonovich stops existing.
+
+    References
+    ----------
+    S. Baghram et al., Phys. Rev. E 99, 062101 (2019), for the series and its two approximations.
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> process = symfpt.Process("exp(-tau**2/2)")
+    >>> symfpt.first_passage(process, 2, [1, 10], rng=0).cdf.round(2)
+    array([0.04, 0.21])
     """
-    options = {"rtol": rtol, "order": order, "paths": paths, "steps": steps}
+    options: dict[str, Any] = {"rtol": rtol, "order": order, "paths": paths, "steps": steps}
+    options["relative_to"] = as_relative_to(relative_to)
     check_options([method], options)
-    times = as_window_times(t)
+    times = times_or_looks(t, at)
     window = float(times.max())
     if isinstance(process, Rates):
+        if t0 != 0 or at is not None:
+            raise SymfptError("Rates are watched from t = 0 without a break. Leave out t0 and at.")
         inputs: dict[str, Any] = {"process": "own rates", "start_inside": process.start_inside}
         solution = from_rates(own_model(process, barrier, side, window), method)
     else:
         definition = definition_of(process)
         read = read_barrier(barrier, side, definition.values)
-        inputs = definition.describe() | read.describe()
-        problem = pose(definition, read, window)
+        problem = pose(definition, read, window, t0=t0, at=at)
+        inputs = definition.describe() | read.describe() | watch_of(problem)
         solution = solve(problem, method, options, as_seed(rng), executor)
     warn_of(solution.notes)
     return FirstPassage(times, method, solution, inputs)
-
-
-def as_window_times(t: Any, *, allow_infinite: bool = False) -> Array:
-    times = as_times(t, allow_infinite=allow_infinite)
-    if not times.size:
-        raise SymfptError("No time was given. Give at least one, such as t=[1, 2, 5].")
-    return times
 
 
 def own_model(rates: Rates, barrier: Any, side: str, window: float) -> RateModel:

@@ -87,6 +87,21 @@ def crossing_rates(
     backend : {"numpy", "mpmath"}
         With "numpy", n1 is right to 1e-12 and n2 to 1e-9, relative. With "mpmath", both are
         right to the working precision at the time of the call.
+
+    Returns
+    -------
+    CrossingRates
+
+    References
+    ----------
+    S. O. Rice, Bell System Technical Journal 24, 46 (1945).
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> rates = symfpt.crossing_rates(symfpt.Process("exp(-tau**2/2)"), 0)
+    >>> print(f"{rates.n1(1.0):.6f}")  # 1 / (2 pi)
+    0.159155
     """
     definition = definition_of(process)
     law, walls = definition.law, walls_of(definition, barrier, side)

@@ -2,8 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +15,12 @@ from symfpt.errors import SymfptError
 from symfpt.formula.names import canonical_name
 from symfpt.formula.values import exact_value
 from symfpt.methods.table import METHODS, check_options
+from symfpt.processes.arguments import BarrierLike, Number
 from symfpt.processes.barriers import read_barrier
 from symfpt.processes.process import Process, definition_of
-from symfpt.questions.comparison import Comparison, Job, compare
-from symfpt.questions.passage import as_window_times
-from symfpt.questions.passage_tables import labelled_notes, result_columns
+from symfpt.questions.arguments import as_relative_to, times_or_looks
+from symfpt.questions.comparison import Job, Request, compare
+from symfpt.questions.passage_runs import Run, stacked_columns
 from symfpt.support.arrays import Seed, as_seed
 from symfpt.support.notes import warn_of
 from symfpt.support.progress import progress_bar
@@ -29,13 +32,16 @@ LARGE_SIMULATION = 10**7
 
 def sweep(
     process: Process,
-    barriers: Sequence[Any],
+    barriers: Sequence[BarrierLike],
     t: ArrayLike,
     method: str | Sequence[str] = "converged",
     *,
-    parameters: Mapping[str, Sequence[Any]] | None = None,
+    parameters: Mapping[str, Sequence[Number]] | None = None,
     side: str = "upper",
+    t0: float = 0.0,
+    at: ArrayLike | None = None,
     rtol: float | None = None,
+    relative_to: str | None = "cdf",
     order: int | None = None,
     paths: int | None = None,
     steps: int | ArrayLike | None = None,
@@ -50,9 +56,12 @@ def sweep(
         Gives the formulas, and the values of the parameters that are not swept.
     barriers : list
         Each is a barrier as `first_passage` takes it.
+    t : array_like
     method : str or list of str
     parameters : dict
         A list of values for each parameter to sweep.
+    side, t0, at, rtol, relative_to, order, paths, steps, rng, executor
+        As in `first_passage`.
 
     Returns
     -------
@@ -61,11 +70,21 @@ def sweep(
         ``barrier``, ``t``, and for each method ``METHOD_cdf``, ``METHOD_sf`` and so on. Every
         setting uses the same seed. Where Stratonovich stops existing, a warning says so and
         its columns hold NaN.
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> process = symfpt.Process("matern32")
+    >>> table = symfpt.sweep(process, [2, 3], 5, "hertz", parameters={"ell": [1, 2]})
+    >>> table["hertz_cdf"].round(3)
+    array([0.189, 0.017, 0.11 , 0.009])
     """
     methods = [method] if isinstance(method, str) else list(method)
-    options = {"rtol": rtol, "order": order, "paths": paths, "steps": steps}
+    options: dict[str, Any] = {"rtol": rtol, "order": order, "paths": paths, "steps": steps}
+    options["relative_to"] = as_relative_to(relative_to)
     check_options(methods or [""], options)
-    definition, times, seed = definition_of(process), np.unique(as_window_times(t)), as_seed(rng)
+    definition = definition_of(process)
+    request = Request(np.unique(times_or_looks(t, at)), methods, options, as_seed(rng), t0, at)
     lists = {
         canonical_name(name): [
             exact_value(name, value) for value in np.ravel(np.array(values, object))
@@ -73,16 +92,24 @@ def sweep(
         for name, values in (parameters or {}).items()
     }
     barriers = list(barriers) if isinstance(barriers, list | np.ndarray | range) else [barriers]
-    jobs = []
+    jobs: deque[Job] = deque()
     for values in combinations(lists, len(barriers)):
-        varied = definition.varied(values)
+        # A copy leaves behind the law that the checks built, which is large.
+        varied = replace(definition.varied(values)) if values else definition
         for barrier in barriers:
             read = read_barrier(barrier, side, varied.values)
             labels = label_row({name: float(x) for name, x in values.items()}, read.label)
-            jobs.append(Job(varied, read, times, methods, options, seed, labels))
-    comparisons = run_jobs(jobs, executor)
-    warn_of(labelled_notes(comparisons))
-    return {name: np.array(column) for name, column in result_columns(comparisons).items()}
+            jobs.append(Job(varied, read, request, labels))
+    notes: list[str] = []
+
+    def noted(runs: Iterable[Run], several: bool) -> Iterator[Run]:
+        for run in runs:
+            notes.extend(run.notes(labelled=several))
+            yield run
+
+    columns = stacked_columns(noted(run_jobs(jobs, executor), len(jobs) > 1))
+    warn_of(notes)
+    return {name: np.array(column) for name, column in columns.items()}
 
 
 def combinations(lists: Mapping[str, Sequence[Any]], barriers: int) -> Iterator[dict[str, Any]]:
@@ -102,19 +129,22 @@ def label_row(values: Mapping[str, float], barrier: Any) -> dict[str, Any]:
     return row | {"barrier": barrier}
 
 
-def run_jobs(jobs: Sequence[Job], executor: Executor | None) -> list[Comparison]:
-    """Spread the settings, or else each one's sampling, over the executor."""
-    if len(jobs) == 1:
-        return [compare(jobs[0], executor)]
-    comparisons: Iterator[Comparison] = (compare(job, executor) for job in jobs)
-    paths = jobs[0].options.get("paths")
+def run_jobs(jobs: deque[Job], executor: Executor | None) -> Iterator[Run]:
+    """Spread the settings, or else each one's sampling, over the executor.
+
+    A job is taken out of `jobs` when it starts, so that what it builds is freed when it ends.
+    """
+    count, paths = len(jobs), jobs[0].request.options.get("paths")
+    if count == 1:
+        yield compare(jobs.pop(), executor)
+        return
+    taken = (jobs.popleft() for _ in range(count))
+    runs: Iterator[Run] = (compare(job, executor) for job in taken)
     if executor is not None and not (isinstance(paths, int | float) and paths > LARGE_SIMULATION):
         from symfpt.support.parallel import ordered_map
 
-        comparisons = ordered_map(compare, jobs, executor)
-    done = []
-    with progress_bar(len(jobs), "sweep", "settings") as bar:
-        for comparison in comparisons:
-            done.append(comparison)
+        runs = ordered_map(compare, taken, executor)
+    with progress_bar(count, "sweep", "settings") as bar:
+        for run in runs:
+            yield run
             bar.update()
-    return done

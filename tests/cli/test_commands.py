@@ -1,5 +1,8 @@
 import csv
+import errno
+import io
 import json
+import os
 import shlex
 import subprocess
 import sys
@@ -171,3 +174,43 @@ def test_generate_and_its_freshness_check(command, tmp_path):
 def test_help_imports_no_numerical_library():
     program = "import sys, symfpt.cli; symfpt.cli.build_parser(); print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "False\n"
+
+
+def test_watching_flags(command, tmp_path):
+    assert command(f"run min(t,s) --barrier 0 --at [1,2,3] --out a.json {QUICK}")[0] == 0
+    (run,) = symfpt.load(tmp_path / "a.json")
+    assert (list(run), run.inputs["at"]) == (["montecarlo", "converged"], [1, 2, 3])
+    assert run["converged"].sf == pytest.approx([1 / 2, 3 / 8, 5 / 16], abs=0.03)
+    line = "run matern32 --barrier 1 --t0 2 --t-max 4 --points 2 --method hertz --plot a.png"
+    assert command(f"{line} --out a.csv")[0] == 0
+    shifted = symfpt.first_passage(symfpt.Process("matern32"), 1, [0, 1, 2], "hertz")
+    assert symfpt.load(tmp_path / "a.csv")[0]["hertz"].cdf == pytest.approx(shifted.cdf)
+
+
+def test_a_band_shows_its_sides(command):
+    line = "run min(t,s) --mean t --barrier 1 --side both --t-max 2 --method converged"
+    table = command(line)[1].splitlines()
+    assert table[2].split()[-4:] == ["upper", "side", "lower", "side"]
+    assert list(map(float, table[14].split()[-2:])) == pytest.approx([0.842379, 0.114004])
+
+
+HERTZ = "run matern32 --barrier 3 --t-max 1 --method hertz"
+
+
+@pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+def test_a_failed_write_loses_nothing_else(command, tmp_path):
+    (tmp_path / "a.csv").symlink_to("/dev/full")
+    status, out, err = command(f"{HERTZ} --out a.csv --plot a.svg")
+    assert (status, "Hertz" in out, "a.csv" in err) == (2, True, True)
+    assert (tmp_path / "a.svg").exists()
+
+
+@pytest.mark.parametrize(("code", "status"), [(errno.ENOSPC, 3), (errno.EPIPE, 141)])
+def test_files_are_written_when_printing_fails(command, tmp_path, monkeypatch, code, status):
+    class Failing(io.StringIO):
+        def write(self, text):
+            raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(sys, "stdout", Failing())
+    found, _, err = command(f"{HERTZ} --out a.csv")
+    assert (found, err.startswith("error: "), len(read_csv("a.csv"))) == (status, True, 201)

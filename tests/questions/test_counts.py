@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from symfpt import Process, SymfptError, SymfptWarning, crossing_counts
+from tests.seeds import ERRORS
 
 
 # Rawat et al., arXiv:2605.25278
@@ -45,8 +46,7 @@ def test_rates_agree_with_simulated_counts(side):
     simulated = crossing_counts(*arguments, "montecarlo", side=side, paths=40_000, steps=400, rng=1)
     for name in ("mean", "variance", "fano"):
         gap = abs(getattr(exact, name) - getattr(simulated, name))
-        # Eighteen comparisons need more than a 99% interval each.
-        assert np.all(gap < 1.3 * getattr(simulated, f"{name}_error"))
+        assert np.all(gap < ERRORS * getattr(simulated, f"{name}_error"))
 
 
 def test_an_early_window_is_as_good_beside_a_long_one():

@@ -1,3 +1,4 @@
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -29,3 +30,19 @@ def test_bad_sweeps_are_refused_before_any_work():
         symfpt.sweep(process, [1], 1, parameters={"el": [1, 2]})
     with pytest.raises(symfpt.SymfptError, match="0 settings"):
         symfpt.sweep(process, [], 1)
+
+
+@pytest.mark.filterwarnings("ignore::symfpt.errors.SymfptWarning")
+def test_a_sweep_keeps_only_its_numbers():
+    def peak(settings):
+        tracemalloc.start()
+        symfpt.sweep(
+            Process("matern32"), list(3 + np.arange(settings) / 64), 1, "montecarlo", **few
+        )
+        largest = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return largest
+
+    few = {"paths": 100, "steps": 64, "rng": 0}
+    peak(2)
+    assert peak(42) - peak(2) < 40 * 5000
