@@ -50,8 +50,15 @@ def curve_source(text: str, variable: str, given: tuple[str, ...]) -> str:
 def load_formulas(source: str) -> Any:
     """Return the class that generated source defines."""
     namespace: dict[str, Any] = {}
+    if uses_special_functions(source):
+        namespace |= vars(importlib.import_module("symfpt.runtime.special"))
     exec(compile(source, "<symfpt kernel>", "exec"), namespace)
     return namespace["_Formulas"]
+
+
+def uses_special_functions(source: str) -> bool:
+    """Tell whether generated source calls on `runtime.special`."""
+    return "m.special(" in source or "finite_sum(" in source
 
 
 def cached(request: Hashable, derive: Callable[[], str]) -> str:

@@ -7,13 +7,15 @@ import sympy
 from sympy.logic.boolalg import Boolean, BooleanAtom
 
 from symfpt.errors import SymfptError
-from symfpt.formula import limits
+from symfpt.formula import limits, powers
+from symfpt.formula.special import FiniteSum, Index, erfcx, mittag_leffler
 
 BESSEL = (sympy.besselj, sympy.bessely, sympy.besseli, sympy.besselk)
 HEADS = (
     *(sympy.exp, sympy.log, sympy.sin, sympy.cos, sympy.tan, sympy.asin, sympy.acos, sympy.atan),
     *(sympy.sinh, sympy.cosh, sympy.tanh, sympy.asinh, sympy.erf, sympy.erfc, sympy.gamma),
     *(*BESSEL, sympy.Abs, sympy.sign, sympy.Min, sympy.Max, sympy.Piecewise),
+    *(erfcx, mittag_leffler),
 )
 RELATIONS = {
     "<": sympy.Lt,
@@ -23,12 +25,12 @@ RELATIONS = {
     "==": sympy.Eq,
     "!=": sympy.Ne,
 }
+SUM_EXAMPLE = "Sum(exp(-k**2*tau)/k**2, (k, 1, N))"
 CONNECTIVES = (sympy.And, sympy.Or, sympy.Not)
 _SUPPORTED = (
     *(sympy.Symbol, sympy.Rational, type(sympy.pi), type(sympy.E), sympy.Add, sympy.Mul, sympy.Pow),
-    *(*HEADS, *RELATIONS.values(), *CONNECTIVES, BooleanAtom, sympy.Tuple),
+    *(*HEADS, *RELATIONS.values(), *CONNECTIVES, BooleanAtom, sympy.Tuple, FiniteSum),
 )
-_Roots = list[tuple[int, sympy.Rational]]  # Whole numbers with their exponents.
 _NOT_REAL = "This is not a real number, as with sqrt(-1) or log(-1). Formulas must be real."
 _NOT_FINITE = "This is infinite or undefined, as with 1/0 or log(0). Formulas must be finite."
 
@@ -58,24 +60,15 @@ def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         raise SymfptError(
             f"The exponent {exponent.evalf(3)} is too large: the limit is {limits.MAX_EXPONENT}."
         )
-    if not exponent.is_Rational:
-        return checked(sympy.Pow(base, exponent))
-    coefficient, rest = checked(base).as_coeff_Mul()
-    roots, others = _roots_and_others(rest)
-    roots = [(whole, share * exponent) for whole, share in roots]
-    roots += [(abs(coefficient.p), exponent), (coefficient.q, -exponent)]
-    if coefficient == 0 or not _has_high_root(roots):
-        return checked(sympy.Pow(base, exponent))
-    rest = sympy.Mul(sympy.sign(coefficient), *others)
-    return checked(sympy.Mul(*_prime_by_prime(roots), rest**exponent))
+    if exponent.is_Rational:
+        return checked(powers.rational_power(checked(base), exponent))
+    powers.check_power(base, exponent)
+    return checked(sympy.Pow(base, exponent))
 
 
 def product(*factors: sympy.Basic) -> sympy.Expr:
     """Return the product of the factors."""
-    roots, others = _roots_and_others(*map(quantity, factors))
-    if not _has_high_root(roots):
-        return checked(sympy.Mul(*factors))
-    return checked(sympy.Mul(*_prime_by_prime(roots), *others))
+    return checked(powers.multiplied(*map(quantity, factors)))
 
 
 def apply(head: sympy.FunctionClass, *arguments: sympy.Expr) -> sympy.Expr:
@@ -84,6 +77,11 @@ def apply(head: sympy.FunctionClass, *arguments: sympy.Expr) -> sympy.Expr:
     if head in (sympy.gamma, *BESSEL) and first.is_number and abs(first) > 171:
         what = "argument of gamma" if head is sympy.gamma else "order of a Bessel function"
         raise SymfptError(f"The {what} is {first.evalf(3)}, and its size must be at most 171.")
+    if head is sympy.exp:
+        powers.check_power(sympy.E, first)
+    if head in (sympy.Min, sympy.Max) and _count_compared(head, arguments) > 2:
+        # SymPy would try to prove an order for every pair.
+        return head(*arguments, evaluate=False)
     if head in BESSEL and not first.is_Integer and not last.is_number:
         # SymPy would take a minus sign out of the argument as a complex factor.
         return head(*arguments, evaluate=False)
@@ -111,6 +109,40 @@ def piecewise(*branches: sympy.Basic) -> sympy.Expr:
             "End it with a branch for all other cases, such as (0, True)."
         )
     return result
+
+
+def mittag_leffler_of(*arguments: sympy.Expr) -> sympy.Expr:
+    """Return E_alpha(x) from (alpha, x), or E_{alpha,beta}(x) from (alpha, beta, x)."""
+    from symfpt.runtime.mittag_leffler import check_orders
+
+    alpha, beta = (*arguments[:-1], sympy.S.One)[:2]
+    if _depends_on_time(alpha, beta):
+        raise SymfptError(
+            "The orders come first, and cannot depend on time: write mittag_leffler(alpha, x) or "
+            "mittag_leffler(alpha, beta, x)."
+        )
+    check_orders(*(float(order) if order.is_number else 1.0 for order in (alpha, beta)))
+    return apply(mittag_leffler, alpha, beta, arguments[-1])
+
+
+def finite_sum(*arguments: sympy.Basic) -> sympy.Expr:
+    """Return the sum of a term over (index, first, last)."""
+    from symfpt.runtime.special import sum_indices
+
+    term, over = quantity(arguments[0]), arguments[-1]
+    if len(arguments) > 2 or term.has(FiniteSum) or over.has(FiniteSum):
+        raise SymfptError("A sum has one index, and cannot hold another sum.")
+    if not (isinstance(over, sympy.Tuple) and len(over) == 3 and over[0].is_Symbol):
+        raise SymfptError(f"A sum needs an index and its two limits, as in {SUM_EXAMPLE}.")
+    name, first, last = map(quantity, over)
+    if _depends_on_time(name, first, last) or name in first.free_symbols | last.free_symbols:
+        raise SymfptError(
+            "The index of a sum cannot be a time, and its limits must be numbers or parameters."
+        )
+    if first.is_number and last.is_number:
+        sum_indices(float(first), float(last))
+    index = Index(name.name, real=True)
+    return FiniteSum(term.xreplace({name: index}), index, first, last)
 
 
 def compare(operator: str, left: sympy.Basic, right: sympy.Basic) -> Boolean:
@@ -149,27 +181,19 @@ def finished(node: sympy.Basic) -> sympy.Expr:
     return expression
 
 
-def _roots_and_others(*factors: sympy.Expr) -> tuple[_Roots, list[sympy.Expr]]:
-    roots, others = [], []
-    for factor in (part for given in factors for part in sympy.Mul.make_args(given)):
-        if factor.is_Pow and factor.base.is_Integer and factor.base > 0 and factor.exp.is_Rational:
-            roots.append((factor.base.p, factor.exp))
-        else:
-            others.append(factor)
-    return roots, others
+def _depends_on_time(*expressions: sympy.Expr) -> bool:
+    return any(x.name in ("t", "s", "tau") for e in expressions for x in e.free_symbols)
 
 
-def _has_high_root(roots: _Roots) -> bool:
-    return any(whole > 1 and exponent.q > 12 for whole, exponent in roots)
-
-
-def _prime_by_prime(roots: _Roots) -> list[sympy.Expr]:
-    """Left to itself, SymPy writes 0.189**0.8765431 with millions of digits."""
-    exponents: dict[int, sympy.Rational] = {}
-    for whole, exponent in roots:
-        for prime, multiplicity in limits.small_factors(whole).items():
-            exponents[prime] = exponents.get(prime, 0) + multiplicity * exponent
-    return [sympy.Pow(prime, exponent) for prime, exponent in exponents.items()]
+def _count_compared(head: type, arguments: tuple[sympy.Expr, ...]) -> int:
+    parts = [part for x in arguments for part in (x.args if isinstance(x, head) else [x])]
+    count = sum(not part.is_number for part in parts)
+    if count > limits.MAX_COMPARED:
+        raise SymfptError(
+            f"{head.__name__} compares {count} formulas, and the limit is {limits.MAX_COMPARED}. "
+            "Write it with Piecewise."
+        )
+    return count
 
 
 def _check_constant(constant: sympy.Expr) -> None:

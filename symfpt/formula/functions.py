@@ -86,6 +86,8 @@ def _table() -> dict[str, Function]:
         "Or": Function(partial(_connect, sympy.Or), 2, None, numerical=False),
         "Not": Function(partial(_connect, sympy.Not), numerical=False),
         "Heaviside": Function(_heaviside, 1, 2),
+        "mittag_leffler": Function(algebra.mittag_leffler_of, 2, 3),
+        "Sum": Function(algebra.finite_sum, 2, None, numerical=False),
         "pow": Function(power, 2, 2),
         "sqrt": Function(_sqrt),
         "cbrt": Function(lambda x: power(x, sympy.Rational(1, 3))),
@@ -124,6 +126,8 @@ def _table() -> dict[str, Function]:
         "pow": ("power",),
         "sign": ("sgn",),
         "besselk": ("kn",),
+        "mittag_leffler": ("MittagLeffler", "MittagLefflerE"),
+        "Sum": ("summation",),
         "np.sinc": ("numpy.sinc", "scipy.special.sinc", "special.sinc"),
         **{f"a{name}": (f"arc{name}",) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
     }

@@ -13,7 +13,7 @@ import sympy
 
 from symfpt.errors import SymfptError
 from symfpt.formula import algebra, limits, words
-from symfpt.formula.functions import FUNCTIONS
+from symfpt.formula.functions import FUNCTIONS, Function
 from symfpt.formula.scope import Scope
 from symfpt.formula.tokens import Token, pointing_at, tokenize
 from symfpt.formula.values import exact_value
@@ -33,6 +33,7 @@ class Reader:
         self._index = 0
         self._depth = 0
         self._open: list[str] = []
+        self._calls: list[Function] = []
         # The tokens of the last exponent or root without brackets: t^2H hides where it ends.
         self._loose: tuple[int, int] | None = None
 
@@ -243,10 +244,14 @@ class Reader:
         if token := self._take("|"):
             return self._call(token, "Abs", *self._bracketed(token))
         if token := self._take(*_BRACKETS):
+            opened = self._index
             items = self._bracketed(token)
             if len(items) == 1:
                 return items[0]
-            if isinstance(items[-1], sympy.Expr):
+            is_range = (
+                self._calls[-1:] == [FUNCTIONS["Sum"]] and self._tokens[opened - 2].text == ","
+            )
+            if isinstance(items[-1], sympy.Expr) and not is_range:
                 self._refuse(
                     token,
                     "These brackets hold a list. Write decimals with a point (0.5), a minimum as "
@@ -288,7 +293,9 @@ class Reader:
             if opener is None:
                 return words.value(token.text, self._next, self._scope)
             function = words.function(token.text, self._scope)
+        self._calls.append(function)
         arguments = self._bracketed(opener)
+        self._calls.pop()
         if opener.text != "(" and token.text == "Log" and len(arguments) == 2:
             self._refuse(token, "Mathematica puts the base first. Write log(x, base).")
         with self._blaming(token):

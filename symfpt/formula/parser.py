@@ -8,7 +8,7 @@ from sympy.codegen import cfunctions
 from sympy.logic.boolalg import BooleanAtom
 
 from symfpt.errors import SymfptError
-from symfpt.formula import algebra, limits
+from symfpt.formula import algebra, limits, special
 from symfpt.formula.functions import FUNCTIONS
 from symfpt.formula.grammar import Reader
 from symfpt.formula.names import canonical_name
@@ -22,7 +22,7 @@ __all__ = ["formula_text", "parse_formula"]
 # By class, not by name: a user's own Function("exp") is not the exponential.
 _SPELLINGS = {
     head: name
-    for module in (cfunctions, sympy)
+    for module in (cfunctions, sympy, special)
     for name in FUNCTIONS
     if isinstance(head := getattr(module, name, None), type)
 } | {sympy.Pow: "pow"}
@@ -67,7 +67,9 @@ def parse_formula(
         return algebra.finished(_rebuilt(source, scope, depth=0))
 
     try:
-        return limits.with_bounded_work(build)
+        return limits.within_time(
+            build, len(source) if isinstance(source, str) else limits.MAX_LENGTH
+        )
     except SymfptError:
         raise
     except (ArithmeticError, NoConvergence, TypeError, ValueError) as error:
@@ -89,6 +91,8 @@ def _rebuilt(node: sympy.Basic, scope: Scope, depth: int) -> sympy.Basic:
         return algebra.checked(sympy.Rational(value.numerator, value.denominator))
     if node is sympy.pi or node is sympy.E or isinstance(node, BooleanAtom):
         return node
+    if isinstance(node, special.FiniteSum):
+        node = node.as_sum()
     head = type(node)
     if head not in _SPELLINGS and not isinstance(node, sympy.Add | sympy.Mul | sympy.Tuple):
         raise SymfptError(

@@ -16,9 +16,11 @@ from symfpt.support.text import quoted, suggestion
 MODULES = ("np", "numpy", "math", "sympy", "sp", "scipy.special", "special", "mpmath", "mp")
 
 # Functions whose names are also everyday names of parameters.
-_ALSO_PARAMETERS = re.compile(r"gamma|power|[ijky][01vn]|[lg][te]|eq|ne", re.IGNORECASE)
+_ALSO_PARAMETERS = re.compile(
+    r"gamma|power|sum|summation|erfcx|[ijky][01vn]|[lg][te]|eq|ne", re.IGNORECASE
+)
 # What SymPy prints: before a bracket, these are functions even if a parameter has the name.
-_ALWAYS_FUNCTIONS = {"sqrt", "Eq", "Ne", *(head.__name__ for head in algebra.HEADS)}
+_ALWAYS_FUNCTIONS = {"sqrt", "Eq", "Ne", "Sum", *(head.__name__ for head in algebra.HEADS)}
 _NOT_FINITE = ("inf", "infinity", "oo", "zoo", "nan")
 _GREEK_OR_LATIN_PART = re.compile(r"(?:[A-Za-z]+|[^\W\d_₀-₉])(?:_.+|[0-9₀-₉]+)?")
 
@@ -67,7 +69,8 @@ def value(word: str, following: Token, scope: Scope) -> sympy.Expr:
     if name.lower() in _NOT_FINITE:
         raise SymfptError(f"{quoted(word)} is not allowed: formulas must be finite.")
     if _is_python(name):
-        raise SymfptError(f"'{name}' is a word of Python. Give a formula, such as 1 + t/10.")
+        example = algebra.SUM_EXAMPLE if name == "for" else "1 + t/10"
+        raise SymfptError(f"'{name}' is a word of Python. Give a formula, such as {example}.")
     if _is_only_a_function(name) or (module and find_function(name)):
         if is_base:
             raise SymfptError(f"Put the power after the argument, as in {word}(t)^2.")

@@ -1,5 +1,6 @@
-"""The Rice integrals by a route of their own, which shares only the parser with the kernels.
+"""The Rice integrals by a route of their own, which shares little with the kernels.
 
+They have the parser and the series of the Mittag-Leffler function in common.
 The covariance is differentiated by finite differences, conditioned with matrices, and the
 velocities are integrated numerically.
 """
@@ -14,11 +15,22 @@ from mpmath import mp
 
 from symfpt.errors import SymfptError
 from symfpt.formula.parser import parse_formula
+from symfpt.formula.special import FiniteSum
 from symfpt.processes.process import Process, definition_of
+from symfpt.runtime.mittag_leffler_series import precise_mittag_leffler
+from symfpt.runtime.special import sum_indices
 
 QUADRATURE_DIGITS = 20
 FIRST_STEP_DIGITS = 20
 MOST_STEP_DIGITS = 700
+
+SPECIAL = {
+    "erfcx": lambda x: mp.exp(x * x) * mp.erfc(x),
+    "mittag_leffler": lambda *values: mp.mpf(precise_mittag_leffler(mp.prec, 0, *values)),
+    "add_up": lambda term, first, last: mp.fsum(
+        term(mp.mpf(k)) for k in sum_indices(float(first), float(last))
+    ),
+}
 
 Point = tuple[float, int]  # a time, and 0 for the position or 1 for the velocity
 
@@ -55,7 +67,8 @@ class DirectRates:
     def _compiled(self, text: str, variables: tuple[str, ...]) -> Callable[..., Any]:
         expression = parse_formula(text, variables, self._recipe.given)
         symbols = [sympy.Symbol(name, real=True) for name in (*variables, *self._values)]
-        function = sympy.lambdify(symbols, expression, "mpmath", dummify=True)
+        expression = expression.replace(FiniteSum, _as_sum)
+        function = sympy.lambdify(symbols, expression, [SPECIAL, "mpmath"], dummify=True)
 
         def evaluate(*arguments: Any) -> Any:
             values = list(map(_mpf, self._values.values()))
@@ -117,6 +130,11 @@ class DirectRates:
                 gain = matrix[:, k] / matrix[k, k]
                 mean, matrix = mean - gain * mean[k], matrix - gain * matrix[k, :]
             return _standardised(factor, mean, matrix, len(times))
+
+
+def _as_sum(term: sympy.Expr, index: sympy.Symbol, *ends: sympy.Expr) -> sympy.Expr:
+    dummy = sympy.Dummy()
+    return sympy.Function("add_up")(sympy.Lambda(dummy, term.xreplace({index: dummy})), *ends)
 
 
 def _mpf(value: Fraction) -> Any:

@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy
 
+from symfpt.formula.special import FiniteSum
 from symfpt.symbolic.nodes import LAG, STEP, OneSided, Power, S, Select, T, readable, times_in
 from symfpt.symbolic.ordering import BESSEL_FUNCTIONS
 
@@ -68,6 +69,8 @@ def _diverges(expression: sympy.Expr) -> bool:
     """Tell a pole, which must cancel against another term, at generic values of the parameters."""
     if _substituted(expression) is not None:
         return False
+    if expression.has(FiniteSum):
+        return True
     parameters = sorted(expression.free_symbols - {STEP}, key=str)
     generic = {p: sympy.Rational(27 + rank, 11) for rank, p in enumerate(parameters)}
     formula = readable(expression.xreplace(generic))

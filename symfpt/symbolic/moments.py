@@ -6,6 +6,7 @@ import sympy
 
 from symfpt.errors import SymfptError
 from symfpt.formula.parser import parse_formula
+from symfpt.formula.special import FiniteSum, Index
 from symfpt.symbolic.gaussian import condition
 from symfpt.symbolic.limits import TO_DIAGONAL, TO_EARLIER_START, TO_START, limit_along
 from symfpt.symbolic.nodes import LAG, S, Select, T, times_in
@@ -67,7 +68,19 @@ def switches_in(*expressions: sympy.Expr) -> list[sympy.Expr]:
             switches |= {node} if node not in expressions and _is_shifted_time(node) else set()
         elif isinstance(node, Select) or (node.exp.is_negative and not node.base.is_positive):
             switches.add(node.args[0])
+    sums = sympy.Tuple(*expressions).atoms(FiniteSum)
+    switches = {switch for switch in switches if not _has_free_index(switch)} | {
+        # This changes its sign whenever the switch of one term does.
+        sympy.cos(sympy.pi * total.of(Select(switch, 1, 0)))
+        for total in sums
+        for switch in switches
+        if total.args[1] in switch.free_symbols and times_in(switch)
+    }
     return sorted(switches, key=sympy.default_sort_key)
+
+
+def _has_free_index(expression: sympy.Expr) -> bool:
+    return any(isinstance(symbol, Index) for symbol in expression.free_symbols)
 
 
 def _is_shifted_time(total: sympy.Expr) -> bool:

@@ -33,6 +33,15 @@ def of_one_variable(expression: sympy.Expr) -> sympy.Expr:
     return _Rewriter({"t": T}, ordered=False)(expression)
 
 
+def _within_size(expression: sympy.Expr) -> sympy.Expr:
+    if any(True for _ in itertools.islice(sympy.preorder_traversal(expression), MOST_NODES, None)):
+        raise SymfptError(
+            f"With its branches written out, the formula has over {MOST_NODES:,} parts, too "
+            "many to differentiate. Nest fewer of Abs, Min, Max and Piecewise."
+        )
+    return expression
+
+
 class _Rewriter:
     def __init__(self, variables: dict[str, sympy.Expr], *, ordered: bool) -> None:
         self.variables = variables
@@ -40,16 +49,7 @@ class _Rewriter:
         self.rewrite: Callable[[sympy.Expr], sympy.Expr] = functools.cache(self._rewrite)
 
     def __call__(self, expression: sympy.Expr) -> sympy.Expr:
-        result = self.rewrite(expression)
-        if (
-            next(itertools.islice(sympy.preorder_traversal(result), MOST_NODES, None), None)
-            is not None
-        ):
-            raise SymfptError(
-                f"With its branches written out, the formula has over {MOST_NODES:,} parts, too "
-                "many to differentiate. Nest fewer of Abs, Min, Max and Piecewise."
-            )
-        return result
+        return _within_size(self.rewrite(expression))
 
     def _rewrite(self, node: Any) -> sympy.Expr:
         if node.is_Symbol:
@@ -109,7 +109,7 @@ class _Rewriter:
     def _extreme(self, head: type, a: sympy.Expr, b: sympy.Expr) -> sympy.Expr:
         if (a - b).could_extract_minus_sign():
             a, b = b, a
-        return self._select(a - b, a, b) if head is sympy.Max else self._select(a - b, b, a)
+        return _within_size(self._select(a - b, *((a, b) if head is sympy.Max else (b, a))))
 
     def _power(self, base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
         if isinstance(base, sympy.cosh) and exponent.is_negative:

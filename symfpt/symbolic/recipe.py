@@ -17,6 +17,14 @@ class Start(NamedTuple):
     random: bool  # whether it had any variance before it was fixed
 
 
+class Step(NamedTuple):
+    """A step on the way to the covariance, for `derive` to show."""
+
+    title: str
+    prose: str
+    equations: tuple[tuple[str, str], ...] = ()  # each a label and a formula's text
+
+
 class Recipe(NamedTuple):
     covariance: str
     mean: str = "0"
@@ -24,3 +32,4 @@ class Recipe(NamedTuple):
     start: tuple[Start, ...] = ()
     velocity_variance: str = ""  # a fit that stands in for the infinite one of a rough process
     domains: tuple[tuple[str, tuple[float, float]], ...] = ()
+    steps: tuple[Step, ...] = ()

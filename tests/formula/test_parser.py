@@ -1,11 +1,12 @@
 import re
-import sys
+import threading
 
 import pytest
 import sympy
 from sympy import Abs, Max, Min, Piecewise, Rational, cos, exp, pi, sqrt
 
 from symfpt.errors import SymfptError
+from symfpt.formula import limits
 from symfpt.formula.parser import formula_text, parse_formula
 
 TIMES = ("t", "s", "tau")
@@ -151,22 +152,44 @@ def test_python_is_refused_and_nothing_runs(text, tmp_path, monkeypatch, capsys)
         ("(2^(1e300*t))^(1/t)", "400 digits"),
         ("exp(1e300*log(2))", "400 digits"),
         ("exp(0.876543211*log(189))", "400 digits"),
+        ("exp(t*(1e300*log(2) + 1))", "400 digits"),
+        ("exp(1e300*t*log(2))^(1/t)", "400 digits"),
+        ("exp(1e300*pi*(log(2)/pi + log(3)/pi))", "400 digits"),
+        ("((2*t)^(1e300*pi*t))^(1/(pi*t))", "400 digits"),
+        ("Sum(t/k, (k, 1, 1e9))", "2,000 terms"),
         pytest.param("(" * 1000 + "t" + ")" * 1000, "32 levels", id="brackets"),
         pytest.param("-" * 1000 + "t", "32 levels", id="signs"),
         pytest.param("t^" * 1000 + "t", "32 levels", id="tower"),
         pytest.param("t+" * 10**6 + "t", "limit is 4,000", id="long"),
-        pytest.param(f"Max({','.join(f't+a{k}' for k in range(200))})", "250,000 steps", id="max"),
+        pytest.param(f"Max({','.join(f't+a{k}' for k in range(200))})", "limit is 16", id="max"),
     ],
 )
 def test_limits(text, limit):
-    tracer = sys.gettrace()
     assert limit in refusal(text)
-    assert sys.gettrace() is tracer
 
 
-def test_a_long_ordinary_formula_is_within_the_limits():
-    terms = [f"a{k}*exp(-tau^2/ell{k}^2)*cos(w{k}*tau)" for k in range(30)]
-    assert len(parse(" + ".join(terms)).args) == 30
+@pytest.mark.parametrize("count", [60, 110])
+def test_a_long_ordinary_formula_is_read_whatever_sympy_has_cached(count):
+    text = "+".join(f"0.{k}7*exp(-0.0{k}3*t)*cos({k}.1*t+{k})" for k in range(1, count + 1))
+    sympy.core.cache.clear_cache()
+    assert len(parse(text).args) == len(parse(text).args) == count
+
+
+@pytest.mark.parametrize("text", ["2^(-1e9*t)", "exp(-1e9*log(2)*t)", "0.189^(0.8765431*t)"])
+def test_a_large_rate_is_no_huge_power(text):
+    assert parse(text).has(t)
+
+
+def test_a_build_that_runs_away_is_ended():
+    def endless():
+        while True:
+            sympy.Add(t, s, evaluate=False)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(limits, "BASE_SECONDS", 0.05)
+        with pytest.raises(SymfptError, match="too intricate"):
+            limits.within_time(endless, 0)
+    assert not [thread for thread in threading.enumerate() if thread.name == "symfpt formula"]
 
 
 def test_text_with_a_long_fraction_reads_back():
