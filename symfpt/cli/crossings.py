@@ -15,12 +15,17 @@ READING = (
     "date_order",
     "encoding",
     "skip_lines",
+    "sheet",
 )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the command's arguments."""
-    parser.add_argument("file", metavar="FILE", help="CSV, TSV, spaced text or .npy")
+    parser.add_argument(
+        "file",
+        metavar="FILE",
+        help="text, .xlsx, .npy, .npz, .mat, .wav or Parquet; may be compressed",
+    )
     options.add_barrier_arguments(parser)
     add = parser.add_argument
     add("--t-max", type=options.number, metavar="T", help="end of the first-passage window")
@@ -28,7 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--dt",
         type=options.number,
         metavar="STEP",
-        help="time step of a file without times (default: 1)",
+        help="time step of a file without times, or the length of a frame (default: 1)",
     )
     add(
         "--max-step",
@@ -50,7 +55,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="values, by name or number from 1; repeat for an ensemble",
     )
     add("--time-column", metavar="C", help="times or dates, by name or number, or none")
-    add("--trajectories", choices=("rows", "columns"), help="how an ensemble is laid out")
+    add(
+        "--trajectories",
+        choices=("rows", "columns", "wrapped"),
+        help="how an ensemble is laid out, or one record wrapped over the lines",
+    )
     add("--id-column", metavar="C", help="names the trajectory of each line")
     add(
         "--missing",
@@ -64,6 +73,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=("dmy", "mdy", "ymd"), help="how to read 01/02/03")
     add("--encoding", metavar="NAME", help="such as utf-16 or cp1251")
     add("--skip-lines", type=int, default=0, metavar="N", help="lines to ignore at the top")
+    add("--sheet", metavar="NAME", help="the sheet, array or archive member, by name or number")
 
 
 def run(args: argparse.Namespace) -> int:

@@ -30,6 +30,8 @@ class Events:
         For each crossing, in order, the flat index of the sample before it.
     delay
         For each crossing, the time from that sample, by linear interpolation.
+    hidden
+        A row for each gap with a crossing in it: the flat indices of the samples on either side.
     """
 
     elapsed: Array
@@ -39,6 +41,7 @@ class Events:
     linked: Mask
     before: Indices
     delay: Array
+    hidden: Indices
 
     def clock(self, index: Indices) -> Array:
         """Return the times of flat indices, with the trajectories laid far apart on one axis."""
@@ -76,30 +79,43 @@ def find_events(x: Array, spacing: Spacing, levels: Sequence[tuple[float, Array]
     linked = np.zeros_like(seen)
     linked[:, :-1] = seen[:, :-1] & seen[:, 1:] & ~spacing.jumps
     beyond = np.zeros_like(seen)
-    found, delays = [], []
+    found, delays, hidden = [], [], []
+    around = _around_gaps(seen, linked)
     for sign, values in levels:
-        level = np.broadcast_to(values, x.shape[1:])
+        level = np.broadcast_to(values, x.shape)
         past = x > level if sign > 0 else x < level
         beyond |= past
         index = np.flatnonzero(linked.ravel()[:-1] & ~past.ravel()[:-1] & past.ravel()[1:])
-        sample = index % x.shape[1]
-        short = level[sample] - x.ravel()[index]
-        share = short / (short + (x.ravel()[index + 1] - level[sample + 1]))
+        hidden.append(around[~past.ravel()[around[:, 0]] & past.ravel()[around[:, 1]]])
+        row, sample = np.divmod(index, x.shape[1])
+        short = level[row, sample] - x.ravel()[index]
+        share = short / (short + (x.ravel()[index + 1] - level[row, sample + 1]))
         width = spacing.elapsed[sample + 1] - spacing.elapsed[sample]
         found.append(index)
         delays.append(share.clip(INSIDE, 1 - INSIDE) * width)
     before = np.concatenate(found)
     order = np.argsort(before, kind="stable")
     delay = np.concatenate(delays)[order]
-    return Events(spacing.elapsed, spacing.step, seen, beyond, linked, before[order], delay)
+    return Events(
+        spacing.elapsed, spacing.step, seen, beyond, linked, before[order], delay, np.vstack(hidden)
+    )
 
 
-def find_gaps(events: Events, t: Array) -> Array:
+def _around_gaps(seen: Mask, linked: Mask) -> Indices:
+    """Return the last sample before each gap and the first after it, in the same trajectory."""
+    lasts = np.flatnonzero(seen & ~linked)[:-1]
+    firsts = np.flatnonzero(seen.ravel() & ~np.roll(linked, 1).ravel())[1:]
+    return np.column_stack([lasts, firsts])[lasts // seen.shape[1] == firsts // seen.shape[1]]
+
+
+def find_gaps(events: Events, t: Array, starts: Array | None) -> Array:
     """Return a row (trajectory, from, to) for each stretch of time that was not watched."""
     unwatched = ~events.linked
     unwatched[:, -1] = False
     first, last = runs(unwatched.ravel())
-    return np.column_stack([first // len(t), t[first % len(t)], t[last % len(t)]])
+    row = first // len(t)
+    late = 0.0 if starts is None else starts[row]
+    return np.column_stack([row, t[first % len(t)] + late, t[last % len(t)] + late])
 
 
 def runs(mask: Mask) -> tuple[Indices, Indices]:

@@ -10,9 +10,10 @@ from symfpt.methods.approximations.survival import hertz, stratonovich
 from symfpt.processes.barriers import barrier_levels
 from symfpt.rates.own import Rates
 from symfpt.records import caveats, counts, survival
+from symfpt.records.arguments import timed_record
 from symfpt.records.events import Events, find_events, find_gaps
 from symfpt.records.rates import ensemble_rates, stationary_rates
-from symfpt.records.record import Record, as_positive, option, timed_record
+from symfpt.records.record import Record, as_positive, option
 from symfpt.records.result import MeasuredCrossings
 from symfpt.records.spacing import spacing_of
 from symfpt.support.arrays import Array
@@ -41,11 +42,13 @@ def measured_crossings(
     ----------
     x
         A 1-d record, a 2-d ensemble with one trajectory a row, or the result of `read_record`.
-        NaN marks a missing value.
+        A table of pandas or xarray is read as `read_record` reads it, its index included. NaN
+        marks a missing value.
     barrier
         A number, a formula in the record's own time t, or a pair (lower, upper).
     t, dt
         The times or dates of the samples, or their constant step. The default step is 1.
+        Either takes the place of an index, or of a step in a file's header.
     side
         "upper", "lower", or "both" for |x| > barrier.
     t_max
@@ -64,13 +67,27 @@ def measured_crossings(
     -----
     SymfptWarning
         For each of the result's `notes`.
+
+    References
+    ----------
+    E. L. Kaplan and P. Meier, J. Am. Stat. Assoc. 53, 457 (1958).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import symfpt
+    >>> t = np.arange(1001) / 10
+    >>> result = symfpt.measured_crossings(np.sin(t), 0.5, t=t, t_max=3)
+    >>> result.count, round(result.rate, 2)
+    (16, 0.16)
     """
     record = timed_record(x, t, dt)
     assert record.t is not None
     if max_step is not None:
         max_step = as_positive("max_step", max_step, allow_infinite=True)
     spacing = spacing_of(record.t, max_step)
-    levels = barrier_levels(barrier, side, record.t)
+    own_times = record.t if record.starts is None else record.t + record.starts[:, None]
+    levels = barrier_levels(barrier, side, own_times)
     moving = any(np.ptp(values) > 0 for _, values in levels)
     events = find_events(record.x, spacing, levels)
     del levels
@@ -96,7 +113,7 @@ def measured_crossings(
         stationary=stationary,
         knots=tuple(measured.knots),
     )
-    notes = caveats.of_record(record.x, events, stationary, moving)
+    notes = [*record.notes, *caveats.of_record(record, events, stationary, moving)]
     cdf_hertz, cdf_stratonovich = _approximations(rates, times, notes)
     warn_of(notes)
     return MeasuredCrossings(
@@ -104,7 +121,7 @@ def measured_crossings(
         duration=events.duration,
         rate=len(events.before) / events.duration,
         rate_band=counts.rate_band(events, stationary),
-        gaps=find_gaps(events, record.t),
+        gaps=find_gaps(events, record.t, record.starts),
         t=times,
         cdf=passage.cdf,
         sf=passage.sf,

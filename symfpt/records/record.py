@@ -1,13 +1,15 @@
 """Samples and their times, checked once for all that follows."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from symfpt.errors import SymfptError
 from symfpt.support.arrays import Array
+from symfpt.support.notes import Note
+
+Clock = Literal["stated", "counter", "implied"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,13 @@ class Record:
         The file's name.
     reading
         How the file was read, one decision a line.
+    starts
+        For tracks that begin at different times, how much later than `t` each one runs.
+    notes
+        Doubts about the reading, which `measured_crossings` raises as warnings.
+    clock
+        What `t` rests on: stated times; a "counter" of frames or steps, which `dt` scales; or
+        times "implied" by an index or a header, which `dt` replaces.
     """
 
     x: Array
@@ -33,6 +42,9 @@ class Record:
     unit: str | None = None
     source: str | None = None
     reading: tuple[str, ...] = ()
+    starts: Array | None = None
+    notes: tuple[Note, ...] = ()
+    clock: Clock = "stated"
 
 
 def option(name: str) -> str:
@@ -49,64 +61,3 @@ def as_positive(name: str, value: Any, *, allow_infinite: bool = False) -> float
     if not (number > 0 and (allow_infinite or number < np.inf)):
         raise SymfptError(f"{option(name)} is {value!r:.60}; give a positive number.")
     return number
-
-
-def timed_record(x: Record | ArrayLike, t: ArrayLike | None, dt: float | None) -> Record:
-    """Return a record with 2-d values and increasing times, or refuse the arguments."""
-    record = x if isinstance(x, Record) else Record(_as_reals("x", x))
-    values = np.atleast_2d(_as_reals("x", record.x))
-    if values.ndim > 2 or values.shape[1] < 2 or not values.size:
-        raise SymfptError(
-            f"The values have shape {np.shape(record.x)}. Give a 1-d record of at least two "
-            "samples, or a 2-d ensemble with one trajectory a row."
-        )
-    if np.isinf(values).any():
-        row, sample = np.argwhere(np.isinf(values))[0]
-        raise SymfptError(
-            f"Sample {sample + 1} of trajectory {row + 1} is {values[row, sample]}. "
-            "Give finite values, and NaN where one is missing."
-        )
-    if sum(given is not None for given in (record.t, t, dt)) > 1:
-        raise SymfptError(
-            f"The times are given twice. Give one of a time column, t= and {option('dt')}; "
-            f"'none' for {option('time_column')} ignores a file's own times."
-        )
-    times, unit = record.t if t is None else t, record.unit
-    if times is None:
-        step = 1.0 if dt is None else as_positive("dt", dt)
-        times, unit = np.arange(values.shape[1]) * step, "samples" if dt is None else None
-    elif np.asarray(times).dtype.kind in "Mm" or getattr(times, "tz", None) is not None:
-        from symfpt.records.reading.dates import as_dates, elapsed
-
-        times, unit = elapsed(as_dates(times))
-    return replace(record, x=values, t=_increasing(times, values.shape), unit=unit)
-
-
-def _increasing(t: ArrayLike, shape: tuple[int, ...]) -> Array:
-    times = _as_reals("t", t)
-    if times.shape != shape[1:]:
-        hint = " Transpose x: a row is a trajectory." if times.shape == shape[:1] else ""
-        raise SymfptError(
-            f"t has shape {times.shape}, but a trajectory has {shape[1]} samples. "
-            f"Give one time a sample.{hint}"
-        )
-    valid = np.isfinite(times)
-    valid[1:] &= times[1:] > times[:-1]
-    if not valid.all():
-        at = int(valid.argmin())
-        raise SymfptError(f"t[{at}] is {times[at]}; give finite times that increase strictly.")
-    return times
-
-
-def _as_reals(name: str, values: Any) -> Array:
-    try:
-        if np.ma.isMaskedArray(values):
-            values = np.ma.filled(values.astype(float), np.nan)
-        if values is None or np.asarray(values).dtype.kind in "cMmSUV":
-            raise TypeError
-        return np.asarray(values, dtype=float, order="C")
-    except (TypeError, ValueError, OverflowError):
-        raise SymfptError(
-            f"{name} must be an array of real numbers, not {values!r:.60}. Pad short "
-            "trajectories with NaN, and read a file with read_record."
-        ) from None

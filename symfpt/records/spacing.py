@@ -13,6 +13,7 @@ EVEN_FACTOR = 1.5  # halfway to one missing sample
 UNEVEN_FACTOR = 10.0  # one in a thousand steps of a Poisson clock is longer
 ROUNDING = 0.02  # of a step: times this close to an even grid were printed from one
 NEIGHBOURS = 5
+FEWEST_SLOW_SAMPLES = 4
 
 
 class Spacing(NamedTuple):
@@ -41,6 +42,18 @@ def spacing_of(t: Array, max_step: float | None = None) -> Spacing:
         if np.abs(grid - elapsed).max() <= ROUNDING * step and (grid[1:] > grid[:-1]).all():
             return Spacing(grid, exact, jumps, True)
     return Spacing(elapsed, step, jumps, False)
+
+
+def slower_samples(x: Array, t: Array) -> Mask | None:
+    """Mark the times with a value, if values come at a regular step longer than that of `t`."""
+    seen = np.asarray(~np.isnan(x).all(axis=0))
+    if seen.all() or seen.sum() < FEWEST_SLOW_SAMPLES:
+        return None
+    steps = np.diff(t[seen])
+    usual = np.quantile(steps, 0.5, method="lower")
+    # Values lost at random leave steps of all lengths, and stay gaps.
+    regular = np.mean(np.abs(steps - usual) <= 0.2 * usual) >= 0.6
+    return seen if regular and np.median(np.diff(np.flatnonzero(seen))) >= 2 else None
 
 
 def _jumps(steps: Array, median: float) -> Mask:

@@ -1,5 +1,6 @@
-"""What one cell of a text table holds, and how its numbers are spelt."""
+"""The cells of a line, what each holds, and how its numbers are spelt."""
 
+import csv
 import math
 import re
 from collections import Counter
@@ -17,6 +18,8 @@ _MISSING += ["n.a.", "<NA>", "null", "None", "missing", "#N/A", "#NV", "#VALUE!"
 _MISSING += ["#NUM!", "#REF!", "\\N"]
 MISSING = frozenset(form for word in _MISSING for form in (word, word.lower(), word.upper()))
 OTHER_MARK = {".": ",", ",": "."}
+COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+!)|%|//|!|@(?!\w+[,;])|&\s*$)+')
+_WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SYMBOL = "[$€£¥₹%°]"
 
 
@@ -34,6 +37,25 @@ _DIGITS = {
     decimal: str.maketrans({decimal: ".", "d": "e", "D": "e"} | dict.fromkeys(other + " '’"))
     for decimal, other in OTHER_MARK.items()
 }
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    """Split a line into cells. The delimiter " " stands for any run of white space."""
+    if '"' not in line:
+        return line.split() if delimiter == " " else line.rstrip("\n").split(delimiter)
+    if delimiter == " ":
+        return [quoted or bare for quoted, bare in _WORD.findall(line)]
+    try:
+        return next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+
+
+def without_remark(line: str, delimiter: str) -> str:
+    """Drop a comment that follows the last cell."""
+    cells, mark, remark = line.partition(" # " if delimiter != " " else "#")
+    is_cell = (delimiter != " " and delimiter in remark) or cells.count('"') % 2
+    return cells + "\n" if mark and not is_cell and COMMENT.match("#" + remark) else line
 
 
 def to_number(cell: str, decimal: str) -> float | None:
@@ -68,6 +90,13 @@ def kind_of(cell: str) -> Kind:
     if cell.strip().lower().lstrip("+-") in ("inf", "infinity"):
         return "number"
     return "date" if is_date(cell) else "text"
+
+
+def usual_kind(cells: Iterable[str]) -> Kind:
+    """Return what most of the cells that are not missing hold."""
+    found = Counter(map(kind_of, cells))
+    order: tuple[Kind, ...] = ("number", "date", "text")
+    return max(order, key=lambda kind: found[kind]) if set(found) - {"missing"} else "missing"
 
 
 def decimal_mark(columns: Iterable[list[tuple[int, str]]], delimiter: str | None) -> str:

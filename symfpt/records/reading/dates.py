@@ -2,6 +2,8 @@
 
 import re
 from collections.abc import Sequence
+from datetime import datetime
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -12,35 +14,54 @@ from symfpt.support.arrays import Array
 
 Dates = NDArray[np.datetime64]
 
-ORDERS = ("dmy", "mdy", "ymd")
-DATE_PARTS = ("year", "month", "day", "hour", "minute", "second")
 MONTHS = "january february march april may june july august september october november december"
 DAY = np.timedelta64(86_400_000_000, "us")
+DAYS_A_MONTH = 30.436875
 UNITS = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
-NEVER = np.datetime64("NaT", "us")
+EPOCH, NEVER = np.datetime64(0, "us"), np.datetime64("NaT", "us")
 
+# Formats of a day whose separators are spaces, and whose month, if named, is M and its number.
+PLAIN_FORMATS = (
+    "%Y %m %d",
+    "%Y %m",
+    "%m %Y",
+    "%Y M%m",
+    "%Y M%m %d",
+    "M%m %Y",
+    "M%m %y",
+    "%d M%m %Y",
+    "%d M%m %y",
+    "M%m %d %Y",
+    "M%m %d %y",
+)
+ORDERED_FORMATS = {
+    "dmy": ("%d %m %Y", "%d %m %y"),
+    "mdy": ("%m %d %Y", "%m %d %y"),
+    "ymd": ("%y %m %d",),
+}
+ORDERS = tuple(ORDERED_FORMATS)
 _CLOCK = re.compile(
-    r"(?:^|(?<=[ T_]))(\d{1,3}):(\d\d)(?::(\d\d))?([.,]\d+)? ?(?:([ap])\.?m\.?)? ?"
-    r"(?:Z|UTC|GMT)?(?:([+-])(\d\d):?(\d\d)?)?$",
+    r"(?:^|(?<=[ T_]))(\d{1,3}:\d\d(?::\d\d)?(?:[.,]\d+)?) ?(?:([ap])\.?m\.?)? ?"
+    r"(?:Z|UTC|GMT)?(?:([+-]\d\d):?(\d\d)?)?$",
     re.IGNORECASE,
 )
-_WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +")
-_DAY_FIELDS = re.compile(
-    r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ]+(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
-    r"(?:[-/., ]+(\d{1,4}))?\.?|(\d{4})(\d\d)(\d\d)"
-)
-_QUARTER = re.compile(r"(\d{4})[- ]?q([1-4])")
 
 
 def is_date(cell: str) -> bool:
     """Tell whether the cell is a date, a clock time or both, in some order of day and month."""
-    day, seconds = _split(cell)
-    return not np.isnat(_days(day)).all() if day else seconds is not None
+    day, clock, _ = _split(cell)
+    return not np.isnat(_days(day)).all() if day else bool(clock)
 
 
 def is_clock(cell: str) -> bool:
     """Tell whether the cell is a clock time alone."""
     return bool(_CLOCK.match(cell.strip()))
+
+
+def month_number(name: str) -> int:
+    """Return the number of a month from its English name or its abbreviation, or else 0."""
+    names = enumerate(MONTHS.split(), start=1)
+    return next((k for k, month in names if len(name) > 2 and month.startswith(name.lower())), 0)
 
 
 def parse_dates(cells: NDArray[np.object_]) -> Dates:
@@ -51,31 +72,52 @@ def parse_dates(cells: NDArray[np.object_]) -> Dates:
     import pandas as pd
 
     if len(cells) and re.match(r"\d{4}-\d\d-\d\d", cells[0]):
-        dates = as_dates(
-            pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce", cache=False)
-        )
-        if not np.isnat(dates).any():
-            return dates[None]
-    parts = [_split(cell) for cell in cells]
-    codes, days = pd.factorize(np.array([day for day, _ in parts], dtype=object))
-    known = np.array([_days(day or "1970-01-01") for day in days], dtype=NEVER.dtype)
-    seconds = np.array([np.nan if clock is None else clock for _, clock in parts])
-    dates = known.reshape(-1, len(ORDERS)).T[:, codes]
-    dates += np.rint(np.nan_to_num(seconds) * 1e6).astype("timedelta64[us]")
-    dates[:, np.isnan(seconds) & (days == "")[codes]] = NEVER
-    return dates[:1] if (dates == dates[0]).all() else dates
+        stamps = pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce", cache=False)
+        if not stamps.hasnans:
+            return _coarsest(stamps.tz_localize(None).to_numpy())[None]
+    # The distinct days are read apart from the clock, as pandas 2 knows only 1677 to 2262.
+    days, clocks, shifts = zip(*map(_split, cells), strict=True) if len(cells) else ((), (), ())
+    codes, distinct = pd.factorize(np.array(days, dtype=object))
+    known = np.array([_days(day) for day in distinct], dtype=NEVER.dtype).reshape(-1, len(ORDERS))
+    spelt = [clock or "0:00:00" * bool(day) for day, clock in zip(days, clocks, strict=True)]
+    since_midnight = _coarsest(pd.to_timedelta(spelt, errors="coerce").to_numpy())
+    dates: Dates = known.T[:, codes] + np.array(shifts, dtype="timedelta64[m]") + since_midnight
+    return dates[:1] if np.array_equal(dates, dates[[0] * len(ORDERS)], True) else dates
+
+
+def as_dates(times: Any) -> Dates | None:
+    """Return dates or durations of NumPy, pandas or Python in UTC, or None for anything else."""
+    kind = getattr(getattr(times, "dtype", None), "kind", "O")
+    if kind not in "OMm":
+        return None
+    if isinstance(times, np.ndarray) and kind != "O":
+        return _coarsest(times if kind == "M" else EPOCH + times)
+    import pandas as pd
+
+    content = pd.api.types.infer_dtype(times) if np.iterable(times) else ""
+    if content == "period":
+        times = pd.PeriodIndex(times).to_timestamp()
+    elif content == "time":
+        return as_dates(parse_dates(np.array(list(map(str, times)), dtype=object))[0])
+    elif content.startswith("timedelta"):
+        return as_dates(pd.TimedeltaIndex(times).to_numpy())
+    elif not content.startswith("date"):
+        return None
+    stamps = pd.DatetimeIndex(pd.to_datetime(times, utc=True, errors="coerce"))
+    return _coarsest(stamps.tz_localize(None).to_numpy())
 
 
 def from_parts(parts: Sequence[Any]) -> Dates:
-    """Combine arrays of the leading `DATE_PARTS`. An impossible date gives NaT."""
+    """Combine arrays of the year, the month and so on. An impossible date gives NaT."""
     given = np.broadcast_arrays(*parts, *(1, 1, 0, 0, 0)[len(parts) - 1 :])
     limits = ((1, 9999), (1, 12), (1, 31), (0, 24), (0, 59), (0, 60))
     valid = np.all([(a <= v) & (v <= b) for v, (a, b) in zip(given, limits, strict=True)], axis=0)
     year, month, day, hour, minute, second = (np.where(valid, part, 1) for part in given)
     months = ((year - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months + (day - 1).astype("timedelta64[D]")
-    clock = np.rint((hour * 3600 + minute * 60 + second) * 1e6).astype("timedelta64[us]")
-    return np.where(valid & (days < months + np.timedelta64(1, "M")), days + clock, NEVER)
+    clock = np.rint((hour * 3600 + minute * 60 + second) * 1e9).astype("timedelta64[ns]")
+    valid &= days < months + np.timedelta64(1, "M")
+    return np.where(valid, days + _coarsest(clock), NEVER)
 
 
 def from_digits(numbers: Array) -> Dates | None:
@@ -90,16 +132,6 @@ def from_digits(numbers: Array) -> Dates | None:
     return None if np.isnat(dates).any() else dates
 
 
-def as_dates(times: Any) -> Dates:
-    """Return NumPy or pandas dates or durations as dates without a time zone."""
-    if getattr(getattr(times, "dtype", None), "tz", None) is not None:
-        return np.asarray(times.to_numpy(NEVER.dtype))
-    values = np.asarray(times)
-    if values.dtype.kind == "m":
-        return np.asarray(np.datetime64(0, "us") + values)
-    return values
-
-
 def elapsed(dates: Dates) -> tuple[Array, str]:
     """Return the time since the first date, and its unit.
 
@@ -107,15 +139,16 @@ def elapsed(dates: Dates) -> tuple[Array, str]:
     """
     if dates.ndim != 1 or len(dates) < 2 or np.isnat(dates).any():
         raise SymfptError("The dates include NaT or are not a series. Give one date a sample.")
-    dates = dates.astype(np.result_type(dates.dtype, NEVER.dtype), copy=False)
+    dates = _coarsest(dates)
     seconds = (dates - dates[0]) / np.timedelta64(1, "s")
     step = np.median(np.diff(seconds), overwrite_input=True) / UNITS["days"]
     if step >= 28:
-        months = (dates.astype("datetime64[M]") - dates[0].astype("datetime64[M]")).astype(float)
-        if np.diff(months).all() and np.ptp(seconds / UNITS["days"] - 30.436875 * months) < 8:
+        months = np.rint(seconds / UNITS["days"] / DAYS_A_MONTH)
+        if np.diff(months).all() and np.ptp(seconds / UNITS["days"] - DAYS_A_MONTH * months) < 8:
             return (months, "months") if (months % 12).any() else (months / 12, "years")
-    if step == 1:
-        days = dates.astype("datetime64[D]")
+    # A midnight east of Greenwich falls on the day before in UTC.
+    for hours in (0, 14) if step == 1 else ():
+        days = (dates + np.timedelta64(hours, "h")).astype("datetime64[D]")
         weekends = np.busday_count(days[0], days[-1], weekmask="Sun")
         if weekends > 1 and np.is_busday(days).all() and np.diff(days).all():
             return np.busday_count(days[0], days).astype(float), "business days"
@@ -124,58 +157,50 @@ def elapsed(dates: Dates) -> tuple[Array, str]:
     return seconds, unit
 
 
-def _split(cell: str) -> tuple[str, float | None]:
-    """Return the text of the day, and the seconds after its midnight in UTC."""
+def _coarsest(times: NDArray[Any]) -> NDArray[Any]:
+    """Keep nanoseconds only where they are used, since they span a mere three centuries."""
+    coarse = times.astype(f"{times.dtype.kind}8[us]", copy=False)
+    is_finer = np.datetime_data(times.dtype)[0] in ("ns", "ps", "fs", "as")
+    return times if is_finer and not np.array_equal(coarse, times, True) else coarse
+
+
+def _split(cell: str) -> tuple[str, str, int]:
+    """Return the day, the clock as h:mm:ss, and the minutes that a zone or p.m. adds to it."""
     cell = cell.strip()
-    clock = _CLOCK.search(cell)
-    if not clock:
-        return cell, None
-    hour, minute, second, fraction, half, sign, zone_hours, zone_minutes = clock.groups()
-    if fraction and not second:
-        hour, minute, second = "0", hour, minute
-    hours = int(hour) % 12 + 12 * (half in "pP") if half else int(hour)
-    seconds = hours * 3600 + int(minute) * 60 + float(second or 0)
-    if fraction:
-        seconds += float("." + fraction[1:])
-    if sign:
-        seconds -= int(sign + "60") * (int(zone_hours) * 60 + int(zone_minutes or 0))
-    return cell[: clock.start()].rstrip(" T_,"), seconds
+    if not (found := _CLOCK.search(cell)):
+        return cell, "", 0
+    clock, half, zone, zone_minutes = found.groups()
+    clock = clock.replace(",", ".")
+    if clock.count(":") == 1:
+        clock = f"0:{clock}" if "." in clock else f"{clock}:00"
+    shift = 720 * ((half in "pP") - (int(clock.partition(":")[0]) >= 12)) if half else 0
+    if zone:
+        shift -= 60 * int(zone) + int(zone[0] + (zone_minutes or "0"))
+    return cell[: found.start()].rstrip(" T_,"), clock, shift
 
 
-def _days(text: str) -> list[np.datetime64]:
+@lru_cache(maxsize=4096)
+def _days(text: str) -> tuple[np.datetime64, ...]:
     """Read a day in each of `ORDERS`. Where the text shows its order, all three agree."""
-    text = _WEEKDAY.sub("", text.lower())
-    if duration := re.fullmatch(r"(\d{1,6}) days?", text):
-        return [np.datetime64(0, "us") + int(duration[1]) * DAY] * len(ORDERS)
-    if quarter := _QUARTER.fullmatch(text):
-        text = f"{quarter[1]}-{3 * int(quarter[2]) - 2}"
-    match = _DAY_FIELDS.fullmatch(text)
-    fields = [field for field in match.groups() if field] if match else []
-    if len(fields) == 2 and (max(map(len, fields)) == 4 or not "".join(fields).isdigit()):
-        fields.insert(2 if _is_year(fields[0]) else 0, "1")
-    if len(fields) != 3:
-        return [NEVER] * len(ORDERS)
-    orders: Sequence[str] = ORDERS
-    if _is_year(fields[0]):
-        orders = ["ymd"] * len(ORDERS)
-    elif fields[0].isalpha():
-        orders = ["mdy"] * len(ORDERS)
-    elif fields[1].isalpha() or len(re.findall(r"[-/. ]+", text)) == 1:
-        orders = ["dmy"] * len(ORDERS)
-    return [_day(*(fields[order.index(part)] for part in "ymd")) for order in orders]
+    if duration := re.fullmatch(r"(?:(\d{1,6}) days?)?", text):
+        return (EPOCH + int(duration[1] or 0) * DAY,) * len(ORDERS)
+    text = re.sub(
+        r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +|(?<=\d)(st|nd|rd|th)", "", text.lower()
+    )
+    text = re.sub(r"^(\d{4})[- ]?q([1-4])$", lambda q: f"{q[1]} {3 * int(q[2]) - 2}", text)
+    text = re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text)
+    text = re.sub(r"[a-z]{3,}", lambda name: f" M{month_number(name[0])} ", text)
+    text = re.sub(r"[-/., ]+", " ", text).strip()
+    if not re.fullmatch(r"M?\d+( M?\d+){1,2}", text):
+        return (NEVER,) * len(ORDERS)
+    return tuple(_day(text, (*PLAIN_FORMATS, *ORDERED_FORMATS[order])) for order in ORDERS)
 
 
-def _is_year(field: str) -> bool:
-    return len(field) == 4 and field.isdigit()
-
-
-def _day(year: str, month: str, day: str) -> np.datetime64:
-    if month.isalpha():
-        names = enumerate(MONTHS.split(), start=1)
-        month = next((str(number) for number, name in names if name.startswith(month)), "0")
-    if len(year) == 2:
-        year = ("20" if year < "69" else "19") + year
-    try:
-        return np.datetime64(f"{year}-{month:0>2}-{day:0>2}", "us") if _is_year(year) else NEVER
-    except ValueError:
-        return NEVER
+def _day(text: str, formats: Sequence[str]) -> np.datetime64:
+    for spelling in formats:
+        if spelling.count(" ") == text.count(" ") and spelling.count("M") == text.count("M"):
+            try:
+                return np.datetime64(datetime.strptime(text, spelling), "us")
+            except ValueError:
+                pass
+    return NEVER

@@ -1,25 +1,31 @@
 """The layout of a text table, found from its first lines."""
 
-import csv
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from symfpt.errors import SymfptError
-from symfpt.records.reading.cells import Kind, decimal_mark, kind_of, to_either_number
-from symfpt.records.reading.dates import is_clock
+from symfpt.records.reading.cells import (
+    COMMENT,
+    Kind,
+    decimal_mark,
+    kind_of,
+    split,
+    to_either_number,
+    usual_kind,
+    without_remark,
+)
+from symfpt.records.reading.headers import find_headers
+from symfpt.records.reading.tables import PROBED_COLUMNS
+from symfpt.records.reading.text import Line
 from symfpt.records.record import option
 
 DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 NO_DELIMITER = "\x1f"
-COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+!)|%|//|!)+')
 BODY_LINES = 100
-PROBED_COLUMNS = 200
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
-_UNIT = re.compile(r"[(\[].*[)\]]|°?[a-zA-Zµ%-]{0,3}(/\w+)?|units?|seconds|meters|metres")
-
-Line = tuple[int, str]
+# Up to this many lines of numbers above the names are settings, such as a position.
+NUMERIC_SETTINGS = 2
 
 
 @dataclass(frozen=True)
@@ -46,32 +52,27 @@ class Layout:
     head: list[list[str]]
 
 
-def split(line: str, delimiter: str) -> list[str]:
-    """Split a line into cells. The delimiter " " stands for any run of white space."""
-    if '"' not in line:
-        return line.split() if delimiter == " " else line.rstrip("\n").split(delimiter)
-    if delimiter == " ":
-        return [quoted or bare for quoted, bare in _WORD.findall(line)]
-    try:
-        return next(csv.reader([line.rstrip("\n")], delimiter=delimiter, skipinitialspace=True))
-    except csv.Error:
-        return [line]
-
-
-def without_remark(line: str, delimiter: str) -> str:
-    """Drop a comment that follows the last cell."""
-    cells, mark, remark = line.partition(" # " if delimiter != " " else "#")
-    is_cell = (delimiter != " " and delimiter in remark) or cells.count('"') % 2
-    return cells + "\n" if mark and not is_cell and COMMENT.match("#" + remark) else line
-
-
 def is_data(cells: list[str], kinds: list[Kind]) -> bool:
     """Tell a line of data, even a damaged one, from titles, names and totals."""
+    if cells and kinds[0] == "missing" and kind_of(cells[0]) == "text":
+        return False
     pairs = zip(cells[:PROBED_COLUMNS], kinds, strict=False)
     found = [kind_of(cell) for cell, kind in pairs if kind in ("number", "date")]
     if not found or not "".join(cells).strip():
         return False
     return found[0] != "text" and (found[0] != "missing" or "text" not in found)
+
+
+def is_sound(cells: list[str], kinds: list[Kind]) -> bool:
+    """Tell whether there is no text where numbers or dates belong."""
+    pairs = zip(cells[:PROBED_COLUMNS], kinds, strict=False)
+    return all(kind in ("text", "missing") or kind_of(cell) != "text" for cell, kind in pairs)
+
+
+def is_names(cells: list[str], width: int) -> bool:
+    """Tell whether the cells could name each column of a table of this width."""
+    names = {cell for cell in cells[:PROBED_COLUMNS] if kind_of(cell) == "text"}
+    return len(cells) == width > 1 and len(names) == min(width, PROBED_COLUMNS)
 
 
 def find_layout(lines: list[Line], delimiter: str | None, decimal: str | None) -> Layout:
@@ -80,7 +81,8 @@ def find_layout(lines: list[Line], delimiter: str | None, decimal: str | None) -
     numeric = [(n, line) for n, line in content if re.search(r"\d", line)]
     if not numeric:
         raise SymfptError("It holds no numbers. Give a table with one sample a line.")
-    body = numeric[-min(BODY_LINES, max(3, len(numeric) // 2)) :]
+    block = _main_block(numeric)
+    body = block[-min(BODY_LINES, max(3, len(block) // 2)) :]
     delimiter = delimiter or _delimiter([line[:1000] for _, line in body], decimal)
     if delimiter == "," and decimal is None and _is_one_column(content, body):
         delimiter = NO_DELIMITER
@@ -91,21 +93,24 @@ def find_layout(lines: list[Line], delimiter: str | None, decimal: str | None) -
             f"No column holds numbers: line {body[-1][0]} is {body[-1][1].strip()!r:.80}. "
             f"Check {option('delimiter')}, and keep units out of the cells."
         )
-    first = _first_line(rows, kinds)
+    rows = {n: row for n, row in rows.items() if n <= body[-1][0]}
+    first = _first_line(_from_last_names(rows, kinds, block[0][0]), kinds)
     data = {n: [cell.strip() for cell in row[:PROBED_COLUMNS]] for n, row in rows.items()}
-    data = {n: cells for n, cells in data.items() if n >= first}
+    data = {n: cells for n, cells in data.items() if n >= first and is_data(cells, kinds)}
     width = max(len(row) for n, row in rows.items() if n == first or n >= body[0][0] >= first)
     widths = Counter(len(row) for n, row in rows.items() if n >= first)
     if widths.most_common(1)[0][1] > 0.6 * widths.total():
         width = widths.most_common(1)[0][0]
-    above = [(n, line) for n, line in lines if n < first and line.strip()]
-    headers = _headers(above, delimiter, rows[first], kinds[:width])
+    above = [line for n, line in lines if n < first and line.strip()]
+    headers = find_headers(above, delimiter, rows[first], kinds[:width])
     width = max([width, *map(len, headers)])
     kinds = (kinds + ["missing"] * width)[:width]
     sampled = list(data.items())[: max(20, 20_000 // min(width, PROBED_COLUMNS))]
+    if not sampled:
+        raise SymfptError(f"No line holds data. Check {option('delimiter')}.")
     for k, kind in enumerate(kinds[:PROBED_COLUMNS]):
         if kind == "missing":  # in the last lines, but perhaps not in the first
-            kinds[k] = _kinds([cells[k : k + 1] or [""] for _, cells in sampled])[0]
+            kinds[k] = usual_kind(cells[k] for _, cells in sampled if k < len(cells))
     decimal = decimal or decimal_mark(
         (
             [(n, cells[k]) for n, cells in sampled if k < len(cells)]
@@ -115,6 +120,39 @@ def find_layout(lines: list[Line], delimiter: str | None, decimal: str | None) -
         delimiter,
     )
     return Layout(delimiter, decimal, first, headers, kinds, [cells for _, cells in sampled])
+
+
+def _main_block(lines: list[Line]) -> list[Line]:
+    """Return the longest stretch of lines that begin as data do, or all if none stands out.
+
+    Settings and reports hold numbers too, and may outnumber the data, but they begin with words.
+    """
+
+    def is_mostly_numbers(line: Line) -> bool:
+        words = re.findall(r"[^\W\d_]{2,}", line[1][:1000])
+        numbers = re.findall(r"\d[\d.]*", line[1][:1000])
+        return not re.match(r'[\s"]*[^\W\d]', line[1]) and len(words) <= len(numbers)
+
+    stretches = [list(group) for numeric, group in groupby(lines, is_mostly_numbers) if numeric]
+    longest = max(stretches, key=len, default=[])
+    if len(longest) < max(3, len(lines) / 50):
+        return lines
+    return longest
+
+
+def _from_last_names(
+    rows: dict[int, list[str]], kinds: list[Kind], start: int
+) -> dict[int, list[str]]:
+    """Drop what precedes the names of the main block, unless that is data too."""
+    width, found, first = len(rows[max(rows)]), 0, 0
+    for number, cells in rows.items():
+        if is_names(cells, width) and not (found and cells == rows.get(first)):
+            first = number
+        elif is_data(cells, kinds) and is_sound(cells, kinds):
+            found += len(cells) == width or number >= start
+        if found > NUMERIC_SETTINGS:
+            break
+    return {n: cells for n, cells in rows.items() if n >= first}
 
 
 def _delimiter(lines: list[str], decimal: str | None) -> str:
@@ -161,13 +199,9 @@ def _is_one_column(content: list[Line], body: list[Line]) -> bool:
 
 
 def _kinds(rows: list[list[str]]) -> list[Kind]:
-    kinds: list[Kind] = []
     width = max(map(len, rows))
-    for k in range(min(width, PROBED_COLUMNS)):
-        found = Counter(kind_of(row[k]) for row in rows if k < len(row))
-        del found["missing"]
-        order: tuple[Kind, ...] = ("number", "date", "text")
-        kinds.append(max(order, key=lambda kind: found[kind]) if found else "missing")
+    probed = range(min(width, PROBED_COLUMNS))
+    kinds = [usual_kind(row[k] for row in rows if k < len(row)) for k in probed]
     return kinds + ["number"] * (width - len(kinds))
 
 
@@ -182,10 +216,7 @@ def _first_line(rows: dict[int, list[str]], kinds: list[Kind]) -> int:
             if following and _is_damaged(cells, following[0], kinds):
                 return number
             continue
-        strict = all(
-            kind == "text" or kind_of(cell) != "text"
-            for cell, kind in zip(cells[:PROBED_COLUMNS], kinds, strict=False)
-        )
+        strict = is_sound(cells, kinds)
         # A title can begin with a number, but names or a table of another width follow it.
         if len(cells) >= full and strict and cells[full - 1].strip():
             return number
@@ -212,36 +243,3 @@ def _is_numbered_header(cells: list[str], following: list[list[str]]) -> bool:
         return rising or not numbers or cells[1:] == ["0"]
     counts = len(cells) > 2 and all(cell == str(k) for k, cell in enumerate(cells))
     return counts and not all(cell.lstrip("-").isdigit() for cell in following[0][1:])
-
-
-def _headers(
-    above: list[Line], delimiter: str, row: list[str], kinds: list[Kind]
-) -> list[list[str]]:
-    last = max(k for k, kind in enumerate(kinds) if kind in ("number", "date"))
-    lines = [line for _, line in above if not COMMENT.match(line)][-4:]
-    comments = [COMMENT.sub("", line, count=1) for _, line in above[-2:] if COMMENT.match(line)]
-    for candidates in (lines, comments):
-        found = [_names(line, delimiter, row) for line in reversed(candidates)]
-        headers = [names for names in found if len(names) > last and re.search(r"\w", names[last])]
-        if delimiter == " ":
-            headers = [names for names in headers if len(names) == len(kinds)]
-        if headers:
-            # A line of units follows the names; it is a header too, but not the one to show.
-            units = len(headers) > 1 and all(map(_UNIT.fullmatch, headers[0]))
-            units = units and not any(name.lower() in ("t", "x") for name in headers[0])
-            return headers[1:] + headers[:1] if units else headers
-    return []
-
-
-def _names(line: str, delimiter: str, row: list[str]) -> list[str]:
-    names = split(line, delimiter)
-    if delimiter == " " and len(names) > len(row):
-        names = re.findall(r"\S+(?: ?[(\[][^)\]]*[)\]])?", line)
-        if len(names) != len(row):
-            names = re.split(r"\s{2,}|\t", line.strip())
-    if delimiter == " " and len(names) == len(row) - 1 > 0:
-        if is_clock(row[1]):
-            names.insert(1, "")
-        elif line.startswith('"'):  # R leaves its row labels unnamed
-            names.insert(0, "")
-    return [name.strip() for name in names]

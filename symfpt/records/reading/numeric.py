@@ -6,8 +6,9 @@ import numpy as np
 
 from symfpt.errors import SymfptError
 from symfpt.records.reading.cells import to_either_number
-from symfpt.records.reading.columns import Column, Table, describe, find_column, is_index, name_of
-from symfpt.records.reading.read import open_table
+from symfpt.records.reading.columns import Column, find_column, is_index
+from symfpt.records.reading.formats import open_table
+from symfpt.records.reading.tables import Table
 from symfpt.support.arrays import Array
 from symfpt.support.files import FilePath
 
@@ -32,11 +33,11 @@ def read_curve(
             return x, curves[0]
         if columns is not None:
             numeric = [find_column(table, column, "column") for column in columns]
-        elif len(numeric) == 3 and is_index(table, numeric[0]) and not name_of(table, numeric[0]):
+        elif len(numeric) == 3 and is_index(table, numeric[0]) and not table.name(numeric[0]):
             numeric = numeric[1:]
         if len(numeric) != 2:
             raise SymfptError(
-                f"It has numbers in {describe(table, numeric)}, but a curve takes two columns: "
+                f"It has numbers in {table.describe(numeric)}, but a curve takes two columns: "
                 "the argument and the value."
             )
         x, y = _finite(table, numeric)
@@ -70,7 +71,7 @@ def _numeric(table: Table) -> list[int]:
 
 def _header_numbers(table: Table) -> tuple[Array, list[int]]:
     """Return the names that are numbers, and their columns."""
-    numbers = np.array([to_either_number(name_of(table, k)) for k in _numeric(table)], dtype=float)
+    numbers = np.array([to_either_number(table.name(k)) for k in _numeric(table)], dtype=float)
     named = np.isfinite(numbers)
     return numbers[named], np.array(_numeric(table))[named].tolist()
 

@@ -3,12 +3,17 @@
 import codecs
 import io
 import re
+from itertools import islice
 from typing import BinaryIO
 
 from symfpt.errors import SymfptError
 from symfpt.records.record import option
 
+Line = tuple[int, str]
+
 PROBE_BYTES = 2**16
+HEAD_LINES = 2000
+HEAD_CHARACTERS = 2**21
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -17,34 +22,50 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet, .npz or zip archive",
-    b"\xd0\xcf\x11\xe0": "a spreadsheet",
-    b"\x1f\x8b": "a gzip archive",
-    b"\x89HDF": "an HDF5 file",
-    b"MATLAB ": "a MATLAB file",
-    b"PAR1": "a Parquet file",
-}
 TYPESET = {"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "}
 TYPESET |= dict(zip("０１２３４５６７８９．－＋", "0123456789.-+", strict=True))
 INVISIBLE = dict.fromkeys("\ufeff\u200b\u200e\u200f\x1a", "")
+FORMATS = ".npy, .npz, .mat, .wav, .xlsx or Parquet"
 QUOTED_LINES = 20
 _OPEN_CELL = re.compile(r'(?:^|[,;\t|])"(?:[^"]|"")*$')
 
 
-def open_text(stream: BinaryIO, encoding: str | None) -> io.TextIOWrapper:
-    """Decode `stream`. A byte that does not decode spoils a name, or is refused in a number."""
-    probe = stream.read(PROBE_BYTES)
-    stream.seek(0)
-    for magic, kind in NOT_TEXT.items():
-        if probe.startswith(magic):
-            raise SymfptError(f"It is {kind}. Save or unpack the data as CSV, text or .npy.")
-    try:
-        return io.TextIOWrapper(stream, encoding or _detect(probe), errors="replace")
-    except LookupError:
-        raise SymfptError(
-            f"{option('encoding')} is {encoding!r}; give a name such as utf-8 or cp1252."
-        ) from None
+class Text:
+    """Decoded text. A byte that does not decode spoils a name, or is refused in a number.
+
+    Attributes
+    ----------
+    top
+        The first lines that are not skipped, with their numbers.
+    doubt
+        A sentence for messages, if the names may have been decoded wrongly.
+    """
+
+    def __init__(
+        self, stream: BinaryIO, encoding: str | None, skip_lines: int, name: str | None = None
+    ) -> None:
+        probe = stream.read(PROBE_BYTES)
+        stream.seek(0)
+        try:
+            self.stream = io.TextIOWrapper(stream, encoding or _detect(probe), errors="replace")
+        except LookupError:
+            raise SymfptError(
+                f"{option('encoding')} is {encoding!r}; give a name such as utf-8 or cp1252."
+            ) from None
+        self.is_file, self.name = name is None, name or f"{self.stream.encoding} text"
+        self.skip_lines = skip_lines
+        top, size = [], 0
+        for line in islice(self.stream, skip_lines, skip_lines + HEAD_LINES):
+            top.append(plain(line))
+            size += len(line)
+            if size > HEAD_CHARACTERS and len(top) >= 6:
+                break
+        self.top: list[Line] = [(skip_lines + 1 + k, line) for k, line in whole_rows(top).items()]
+        is_sure = self.stream.encoding.lower().startswith("utf") and "\ufffd" not in "".join(top)
+        self.doubt = (
+            f" The names were decoded as {self.stream.encoding}; if they look wrong, set "
+            f"{option('encoding')}."
+        ) * (not is_sure and not probe.isascii())
 
 
 def plain(text: str) -> str:
@@ -76,7 +97,7 @@ def _detect(probe: bytes) -> str:
             text = probe.decode(encoding, "replace")
             if "\0" not in text and len(text.encode("ascii", "ignore")) > len(text) / 2:
                 return encoding
-        raise SymfptError("It is not text. Save the data as CSV, text or .npy.")
+        raise SymfptError(f"It is neither text nor {FORMATS}. Export the data as CSV.")
     try:
         codecs.getincrementaldecoder("utf-8")().decode(probe)
     except UnicodeDecodeError:

@@ -25,7 +25,12 @@ def times_of(
     remark = ""
     if loaded.dates is not None:
         times, remark = _in_one_order(loaded, loaded.dates, date_order)
-        if times[0] >= np.datetime64(0, "D") and times.max() < np.datetime64(1, "D"):
+        # A clock that comes as text may pass midnight; a duration is in order as it stands.
+        if (
+            loaded.date_cells
+            and times[0] >= np.datetime64(0, "D")
+            and times.max() < np.datetime64(1, "D")
+        ):
             midnights = np.cumsum(np.diff(times, prepend=times[0]) < -DAY / 2)
             times = times + midnights * DAY
     elif len(numbers) > 1:
@@ -41,6 +46,16 @@ def times_of(
             f"{option('time_column')} or {option('date_order')}."
         )
     return times, remark
+
+
+def unrepeated(times: Times, loaded: Loaded) -> NDArray[np.bool_]:
+    """Mark all lines but those that repeat an earlier one's time, values and label."""
+    if (times[1:] > times[:-1]).all() or (times[1:] < times[:-1]).all():
+        return np.ones(len(times), dtype=bool)
+    import pandas as pd
+
+    frame = pd.DataFrame(loaded.values.T).assign(time=times, label=loaded.labels)
+    return ~np.asarray(frame.duplicated())
 
 
 def check_order(times: Times, lines: Numbers, place: str) -> None:

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from symfpt.errors import SymfptError
-from symfpt.records.reading import read_record, tables
+from symfpt.records.reading import text_table
 
 NAN = np.nan
 T = [0, 0.25, 0.5, 0.75]
@@ -14,20 +14,6 @@ ROWS = "0,1.5\n0.25,-0.25\n0.5,1234.5\n0.75,0.125\n"
 GERMAN = ROWS.replace(",", ";").replace(".", ",")
 SPACED = ROWS.replace(",", "  ")
 WALKS = np.random.default_rng(0).normal(size=(12, 30)).cumsum(axis=1)
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, **options):
-        path = tmp_path / "record"
-        if isinstance(content, np.ndarray):
-            with path.open("wb") as file:
-                np.save(file, content)
-        else:
-            path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_record(path, **options)
-
-    return read
 
 
 def dated(dates, delimiter=","):
@@ -222,7 +208,7 @@ def test_refusals(read, content, options, message):
 
 
 def test_blocks_keep_every_digit_and_line_number(read, monkeypatch):
-    monkeypatch.setattr(tables, "BLOCK_CHARACTERS", 500)
+    monkeypatch.setattr(text_table, "BLOCK_CHARACTERS", 500)
     lines = [f"{k},{x:.18e}\n" + "# remark\n" * (k % 50 == 0) for k, x in enumerate(WALKS.flat)]
     np.testing.assert_array_equal(read("".join(lines)).x, WALKS.ravel())
     lines[300] = "300,oops\n"
