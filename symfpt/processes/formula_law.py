@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 from symfpt.codegen.cache import load_formulas
 from symfpt.errors import SymfptError
 from symfpt.processes.features import formula_kinks
+from symfpt.processes.plain_route import TracedGaussian
 from symfpt.processes.process_law import ProcessLaw
 from symfpt.processes.validity import check_positive
 from symfpt.runtime.bound import PROBE_TIMES, Gaussian
-from symfpt.runtime.evaluate import Formula, evaluate
-from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES
 from symfpt.support.arrays import Array
+
+FIRST = slice(0, 1)
 
 
 class FormulaLaw(ProcessLaw):
@@ -26,7 +27,7 @@ class FormulaLaw(ProcessLaw):
     def __init__(self, source: str, parameters: Mapping[str, Fraction]) -> None:
         self.source = source
         self.parameters = dict(parameters)
-        self.gaussian = Gaussian(load_formulas(source), parameters)
+        self.gaussian = TracedGaussian(load_formulas(source), parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return shared_law, (self.source, tuple(self.parameters.items()))
@@ -86,17 +87,19 @@ class FormulaLaw(ProcessLaw):
     @functools.cached_property
     def at_start(self) -> tuple[float, float]:
         """Return the variance and the mean of x(0)."""
-        return float(self._variance(0.0)), float(self.mean(0.0))
+        variance = self.gaussian.at_zero("variance", "variance")
+        if not 0 <= variance < np.inf:
+            self._variance(0.0)
+        return variance, self.gaussian.at_zero("mean", "mean")
 
     def mean(self, t: ArrayLike) -> Array:
-        return evaluate("mean", lambda m, t: self.gaussian.call("mean", m, t)[:1], [t])[0]
+        return self.gaussian.values("mean", "mean", FIRST, [t])[0]
 
     def drift(self, t: ArrayLike) -> Array:
-        return evaluate("mean", lambda m, t: self.gaussian.call("mean", m, t)[1:], [t])[0]
+        return self.gaussian.values("mean", "mean", slice(1, 2), [t])[0]
 
     def _variance(self, t: ArrayLike) -> Array:
-        formula = functools.partial(self.gaussian.call, "variance")
-        variance = evaluate("variance", formula, [t])[0]
+        variance = self.gaussian.values("variance", "variance", FIRST, [t])[0]
         invalid = ~((variance >= 0) & (variance < np.inf))
         if invalid.any():
             raise SymfptError(
@@ -110,50 +113,54 @@ class FormulaLaw(ProcessLaw):
     def variance(self, t: ArrayLike) -> Array:
         if self.stationary:
             return np.full(np.shape(t), self.at_start[0])
-        distinct, index = np.unique(t, return_inverse=True)
-        variance = np.full(distinct.size, self.at_start[0])
-        variance[distinct > 0] = self._variance(distinct[distinct > 0])
-        return variance[index].reshape(np.shape(t))
+        t = np.asarray(t, dtype=float)
+        if (later := t > 0).all():
+            return self._variance(t)
+        variance = np.full(t.shape, self.at_start[0])
+        variance[later] = self._variance(t[later])
+        return variance
 
-    def _between(self, name: str) -> Formula:
-        return lambda m, early, late: self.gaussian.call(name, m, late, early, late - early)
+    def _between(
+        self, name: str, t: ArrayLike, s: ArrayLike, scale: ArrayLike, wanted: Any
+    ) -> Array:
+        """Evaluate a function of two times where it is `wanted`, and return 0 elsewhere."""
+        early, late = np.minimum(t, s, dtype=float), np.maximum(t, s, dtype=float)
+        if wanted.all():
+            return self.gaussian.values("covariance", name, FIRST, [early, late], [scale])[0]
+        result = np.zeros(early.shape)
+        times, scale = [early[wanted], late[wanted]], scale[wanted] if np.ndim(scale) else scale
+        result[wanted] = self.gaussian.values("covariance", name, FIRST, times, [scale])[0]
+        return result
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        t, s, first, second = np.broadcast_arrays(t, s, self.variance(t), self.variance(s))
-        scale = np.sqrt(first) * np.sqrt(second)
-        result = np.where(t == s, first, 0.0)
-        apart = (t != s) & (scale > 0)
-        times = np.minimum(t, s)[apart], np.maximum(t, s)[apart]
-        formula = self._between("covariance")
-        result[apart] = evaluate("covariance", formula, times, [scale[apart]])[0]
-        return result
+        if self.stationary:
+            variance = scale = self.at_start[0]
+        else:
+            variance = self.variance(t)
+            scale = np.sqrt(variance) * np.sqrt(self.variance(s))
+        apart = np.not_equal(t, s)
+        result = self._between("covariance", t, s, scale, apart & (scale > 0))
+        return np.asarray(result) if apart.all() else np.where(apart, result, variance)
 
     def increment_variance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        early, late = np.minimum(t, s), np.maximum(t, s)
-        result, apart = np.zeros(np.shape(early)), early != late
-        times = [np.asarray(time)[apart] for time in (early, late)]
-        result[apart] = evaluate("covariance", self._between("increment_variance"), times)[0]
-        return result
+        return np.asarray(self._between("increment_variance", t, s, 0.0, np.not_equal(t, s)))
 
     def _moments_at(self, t: ArrayLike) -> Array:
         """Return <x x>, <x v> and <v v>, stacked."""
-        distinct, index = np.unique(
-            np.zeros(np.shape(t)) if self.stationary else t, return_inverse=True
-        )
-        xx = self.variance(distinct)
+        if self.stationary:
+            return np.multiply.outer(self._stationary_moments, np.ones(np.shape(t)))
+        return self._moments_at_each(np.ravel(t)).reshape(3, *np.shape(t))
 
-        def moment(which: int, scale: ArrayLike, at: Any) -> Array:
-            def formula(m: Arithmetic, t: Tracked) -> list[Tracked]:
-                return [self.gaussian.call("moments_at", m, t)[which]]
+    @functools.cached_property
+    def _stationary_moments(self) -> Array:
+        return self._moments_at_each(np.zeros(1))[:, 0]
 
-            return evaluate("velocity's variance", formula, [distinct[at]], [scale])[0]
-
-        vv, xv = moment(2, 0.0, slice(None)), np.zeros(distinct.size)
-        with np.errstate(invalid="ignore"):
-            scale = np.sqrt(xx) * np.sqrt(vv)
+    def _moments_at_each(self, t: Array) -> Array:
+        moment = functools.partial(self.gaussian.values, "velocity's variance", "moments_at")
+        xx, xv, vv = self.variance(t), np.zeros(t.size), moment(slice(2, 3), [t])[0]
         live = (xx > 0) & (vv > 0)
-        xv[live] = moment(1, scale[live], live)
-        return np.stack([xx, xv, vv])[:, index.reshape(np.shape(t))]
+        xv[live] = moment(slice(1, 2), [t[live]], [np.sqrt(xx[live]) * np.sqrt(vv[live])])[0]
+        return np.stack([xx, xv, vv])
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         self.gaussian.require_velocity()
@@ -170,7 +177,7 @@ class FormulaLaw(ProcessLaw):
         pinned = ~(scales > 0)
         times = np.minimum(t, s)[apart], np.maximum(t, s)[apart]
         loose = list(np.where(pinned, np.inf, scales))
-        values = evaluate("covariance", self._between("moments_between"), times, loose)
+        values = self.gaussian.values("covariance", "moments_between", slice(None), times, loose)
         result[:, apart] = np.where(pinned, 0.0, values)
         xx, xv, vx, vv = result
         return xx, np.where(swap, vx, xv), np.where(swap, xv, vx), vv
