@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 
 from symfpt.codegen.cache import load_formulas
 from symfpt.errors import SymfptError
+from symfpt.problem.law import Diffusion
 from symfpt.processes.features import formula_kinks
+from symfpt.processes.formula_diffusion import proved_diffusion
 from symfpt.processes.plain_route import TracedGaussian
 from symfpt.processes.process_law import ProcessLaw
 from symfpt.processes.validity import check_positive
@@ -47,6 +49,10 @@ class FormulaLaw(ProcessLaw):
     @property
     def roughness(self) -> str | None:
         return self.gaussian.roughness
+
+    @functools.cached_property
+    def markov(self) -> Diffusion | None:
+        return proved_diffusion(self)
 
     def require_velocity(self) -> None:
         self.gaussian.require_velocity()

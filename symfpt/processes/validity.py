@@ -23,7 +23,8 @@ ZOOM = 6
 MOST_ZOOMS = 24
 
 
-def _call(law: "FormulaLaw", name: str, *times: Array) -> Tracked:
+def tracked_values(law: "FormulaLaw", name: str, *times: Array) -> Tracked:
+    """Run a generated function in doubles, with a bound on its error."""
     (value,) = law.gaussian.call(name, DOUBLES, *map(DOUBLES.number, times))
     return value + np.zeros(np.shape(times[0]))
 
@@ -35,7 +36,10 @@ def check_formula(law: "FormulaLaw") -> None:
     with np.errstate(all="ignore"):
         t = np.repeat(PROBE_TIMES[np.argsort(abs(np.log(PROBE_TIMES)))], 3)
         s = t * np.resize([0.37, 0.93, 0.02], t.size)
-        forward, backward = _call(law, "as_typed", t, s), _call(law, "as_typed", s, t)
+        forward, backward = (
+            tracked_values(law, "as_typed", t, s),
+            tracked_values(law, "as_typed", s, t),
+        )
         unequal = _differ(forward, backward) | (np.isnan(backward.approx) & _is_sound(forward))
         if (found := np.flatnonzero(unequal)).size:
             i = found[0]
@@ -45,7 +49,7 @@ def check_formula(law: "FormulaLaw") -> None:
                 f"{backward.approx[i]:.6g}. "
                 "Write tau for the lag, and Min(t, s) and Max(t, s) for the ordered times."
             )
-        typed, limit = _call(law, "as_typed", t, t), _call(law, "variance", t)
+        typed, limit = tracked_values(law, "as_typed", t, t), tracked_values(law, "variance", t)
         if (found := np.flatnonzero(_differ(typed, limit))).size:
             i = found[0]
             raise SymfptError(
@@ -80,8 +84,10 @@ def _check_grid(law: "FormulaLaw", times: Array) -> float:
     """Return the least correlation between the times, or 1 if rounding hides them all."""
     early, late = np.triu_indices(times.size, 1)
     with np.errstate(all="ignore"):
-        variance = _call(law, "variance", times)
-        between = _call(law, "covariance", times[late], times[early], times[late] - times[early])
+        variance = tracked_values(law, "variance", times)
+        between = tracked_values(
+            law, "covariance", times[late], times[early], times[late] - times[early]
+        )
         doubtful = ~(variance.approx >= -variance.error)
         if doubtful.any():
             law.variance(times[doubtful][[0, -1]])  # Refuses, unless it was only an overflow.

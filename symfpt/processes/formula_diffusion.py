@@ -1,0 +1,55 @@
+"""The stochastic equation of a formula that is proved to be a Markov covariance."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from symfpt.processes.validity import tracked_values
+from symfpt.runtime.bound import PROBE_TIMES
+from symfpt.support.arrays import Array
+
+if TYPE_CHECKING:
+    from symfpt.processes.formula_law import FormulaLaw
+
+
+@dataclass(frozen=True)
+class FormulaDiffusion:
+    """A `Diffusion`. Its intensity is the jump in the covariance's slope across t = s."""
+
+    law: "FormulaLaw"
+
+    def intensity(self, t: Array) -> Array:
+        return self.law.gaussian.values("noise", "moments_at", slice(3, 4), [t])[0]
+
+    def damping(self, t: Array) -> Array:
+        variance, intensity = self.law.variance(t), self.intensity(t)
+        growth = self.law.gaussian.values("noise", "moments_at", slice(1, 2), [t], [intensity])[0]
+        excess = intensity / 2 - growth
+        return np.divide(excess, variance, out=np.zeros(np.shape(t)), where=variance > 0)
+
+
+def proved_diffusion(law: "FormulaLaw") -> FormulaDiffusion | None:
+    """Return the equation, if SymPy proves that the covariance factors."""
+    formulas = law.gaussian.formulas
+    if formulas.markov:
+        return None if law.gaussian.roughness is None else FormulaDiffusion(law)
+    if law.differentiable or not law.parameters or _has_memory(law):
+        return None
+    # The values of the parameters decide, as they do for fbm at H = 1/2.
+    from symfpt.symbolic.replay import covariance_of
+    from symfpt.symbolic.structure import factors
+
+    return FormulaDiffusion(law) if factors(covariance_of(formulas, law.parameters)) else None
+
+
+def _has_memory(law: "FormulaLaw") -> bool:
+    """Look for a counterexample in numbers, which spares most formulas the import of SymPy."""
+    early, middle, late = np.outer([0.375, 0.75, 1.125], PROBE_TIMES.astype(np.float32))
+    with np.errstate(all="ignore"):
+        whole, first, second = (
+            tracked_values(law, "covariance", t, s, t - s)
+            for t, s in ((late, early), (middle, early), (late, middle))
+        )
+        excess = whole * tracked_values(law, "variance", middle) - first * second
+        return bool(np.any(abs(excess.approx) > 1e3 * excess.error))
