@@ -1,8 +1,10 @@
 """`symfpt crossings`: the crossing statistics of a measured record or ensemble."""
 
 import argparse
+from functools import partial
 
 from symfpt.cli import options
+from symfpt.cli.delivery import deliver
 
 READING = (
     "column",
@@ -106,11 +108,6 @@ def run(args: argparse.Namespace) -> int:
         max_step=args.max_step,
         stationary=args.stationary,
     )
-    try:
-        print(result, flush=True)
-    finally:  # A closed pipe must not cost the files either.
-        if args.out:
-            result.save(args.out)
-        if args.plot:
-            result.plot(args.plot, process)
+    files = ((result.save, args.out), (partial(result.plot, process=process), args.plot))
+    deliver(str(result), (), *(partial(write, path) for write, path in files if path))
     return 0

@@ -164,10 +164,13 @@ def _spreadsheet(stream: BinaryIO, request: Request, limit: Limit) -> Table:
     filled = [sheet.title for sheet in book.worksheets if _holds_numbers(sheet)]
     titles = [sheet.title for sheet in book.worksheets]
     title = archives.choose(titles, request.sheet or (filled or titles)[0], "sheets")
-    decimal, text = request.decimal or ".", io.StringIO()
+    decimal, text = request.decimal, io.StringIO()
     writer = csv.writer(text, delimiter="\t", lineterminator="\n")
     for row in book[title].iter_rows(values_only=True):
-        writer.writerow([_as_text(cell, decimal) for cell in row])
+        # Numbers that are stored as text keep the mark that they were typed with.
+        if decimal is None and any(isinstance(cell, bool | float) for cell in row):
+            decimal = "."
+        writer.writerow([_as_text(cell, decimal or ".") for cell in row])
         limit.check(text.tell())
     content = Text(
         io.BytesIO(text.getvalue().encode()), "utf-8", request.skip_lines, f"sheet {title!r}"
