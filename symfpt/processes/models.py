@@ -1,6 +1,7 @@
 """The built-in models. Each is a description with parameter domains, treated like any other."""
 
 from symfpt.processes.description import CovarianceFormula, Description
+from symfpt.processes.spectra.description import SpectrumFormula
 
 POSITIVE = (0, float("inf"))
 UNIT_SCALES = {"ell": 1, "sigma": 1}
@@ -25,6 +26,8 @@ def _oscillator() -> str:
 
 _FBM = "(t**(2*H) + s**(2*H) - tau**(2*H))/2"
 _SCALES = dict.fromkeys(UNIT_SCALES, POSITIVE)
+_FULLY_DEVELOPED = "5*Hs**2*exp(-5/(4*(f*Tp)**4))/(16*Tp**4*f**5)"
+_PEAK_WIDTH = "Piecewise((0.07, f*Tp <= 1), (0.09, True))"
 
 _ROWS: list[Description] = [
     CovarianceFormula(
@@ -113,6 +116,32 @@ _ROWS: list[Description] = [
         "Min(t, s)*(3 - Min(t, s)/Max(t, s))/2",
         model="excursion_set",
         summary="A walk with correlated steps from cosmology; its time is the variance",
+    ),
+    SpectrumFormula(
+        f"{_FULLY_DEVELOPED}*gamma**exp(-(f*Tp - 1)**2/(2*{_PEAK_WIDTH}**2))",
+        variance="Hs**2/16",
+        unit="Hz",
+        model="jonswap",
+        summary="A wind sea with the significant wave height Hs and the peak period Tp",
+        domains=dict.fromkeys(("Hs", "Tp", "gamma"), POSITIVE),
+        defaults={"gamma": 3.3},
+    ),
+    SpectrumFormula(
+        _FULLY_DEVELOPED,
+        unit="Hz",
+        model="pierson_moskowitz",
+        summary="A fully developed sea, with the variance Hs**2/16 and the peak period Tp",
+        domains=dict.fromkeys(("Hs", "Tp"), POSITIVE),
+    ),
+    SpectrumFormula(
+        "S0*(omega_g**4 + (2*zeta_g*omega_g*f)**2)"
+        "/((omega_g**2 - f**2)**2 + (2*zeta_g*omega_g*f)**2)",
+        unit="rad/s",
+        sides=2,
+        model="kanai_tajimi",
+        summary="Ground acceleration: white noise of two-sided density S0 through soil; rough",
+        domains=dict.fromkeys(("S0", "omega_g", "zeta_g"), POSITIVE),
+        defaults={"S0": 1},
     ),
 ]
 MODELS = {row.model: row for row in _ROWS}

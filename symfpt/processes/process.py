@@ -1,8 +1,13 @@
 """`Process`: a Gaussian process as its user describes it."""
 
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
 from symfpt.errors import SymfptError
 from symfpt.processes.arguments import CurveLike, Formula, Number
+from symfpt.processes.curves import exact_parameters
 from symfpt.processes.definition import Definition
+from symfpt.processes.spectra.description import SpectrumLike, read_spectrum
 
 
 class Process:
@@ -26,6 +31,112 @@ class Process:
 
     def __init__(self, covariance: Formula, /, mean: CurveLike = 0, **parameters: Number) -> None:
         self._definition = Definition.read(covariance, mean, parameters).checked()
+
+    @classmethod
+    def from_spectrum(
+        cls,
+        spectrum: SpectrumLike,
+        /,
+        unit: Literal["Hz", "rad/s"],
+        *,
+        two_sided: bool = False,
+        band: tuple[float, float] | None = None,
+        mean: CurveLike = 0,
+        **parameters: Number,
+    ) -> "Process":
+        """Return the stationary process with a spectral density S(f).
+
+        Its covariance is the integral over f >= 0 of S(f) cos(2 pi f tau), or of S(f) cos(f tau)
+        in rad/s. A rational or Gaussian formula gives it in closed form; any other spectrum is
+        integrated numerically. The paths have a velocity if S falls faster than f**-3.
+
+        Parameters
+        ----------
+        spectrum : str, sympy.Expr, (array_like, array_like) or callable
+            A formula in ``f``, a table ``(f, S)`` or a vectorised function. A table is a density
+            that is linear between its points and 0 outside them.
+        unit : {"Hz", "rad/s"}
+            Whether f counts cycles or radians per unit of time. S is per that unit.
+        two_sided : bool
+            Whether the variance is the integral of S over all f, and so twice that over f >= 0.
+        band : (float, float), optional
+            S is taken as 0 outside these frequencies.
+        mean : str, number, sympy.Expr or callable
+            The mean, as a function of ``t``.
+        **parameters : number
+            A value for every other name in the formulas.
+
+        Returns
+        -------
+        Process
+
+        References
+        ----------
+        L. N. G. Filon, Proc. R. Soc. Edinburgh 49, 38 (1930).
+
+        Examples
+        --------
+        >>> from symfpt import Process
+        >>> Process.from_spectrum("1/(1 + (f/f0)**2)", "Hz", f0=2).differentiable
+        False
+        >>> Process.from_spectrum(([0.05, 0.1, 0.3], [0, 4, 0]), "Hz").differentiable
+        True
+        """
+        description = read_spectrum(spectrum, unit, two_sided, band, exact_parameters(parameters))
+        return process_of(Definition.of(description, mean, parameters).checked())
+
+    @classmethod
+    def from_equation(
+        cls,
+        equations: str | Sequence[str],
+        /,
+        *,
+        observe: str | None = None,
+        start: Literal["stationary", "rest"] | Mapping[str, Number] | None = None,
+        mean: CurveLike = 0,
+        **parameters: Number,
+    ) -> "Process":
+        """Return the solution of linear stochastic differential equations in ``t``.
+
+        ``xi``, ``xi1``, ``xi2``, ... are independent white noises, with <xi(t) xi(s)> =
+        delta(t - s). Coefficients, forcing and the noises' strengths may depend on ``t``. Small
+        systems with constant coefficients are solved in closed form, and others numerically.
+
+        Parameters
+        ----------
+        equations : str or sequence of str
+            One for each variable, with derivatives written as ``x'``, ``x''`` or ``dx/dt``.
+        observe : str, optional
+            The variable, or a linear combination of variables and their derivatives, that meets
+            the barrier. A system needs it.
+        start : {"stationary", "rest"} or dict, optional
+            By default the system has been running for ever. "rest" sets the whole state to 0. A
+            dict such as ``{"x": 1}`` sets the values that it names, and draws the others from their
+            own stationary law. That is a reset, whereas `given` is a condition.
+        mean : str, number, sympy.Expr or callable
+            A function of ``t`` that is added to the solution.
+        **parameters : number
+            A value for every other name in the formulas.
+
+        Returns
+        -------
+        Process
+
+        Examples
+        --------
+        >>> from symfpt import Process
+        >>> Process.from_equation("x'' + 2*zeta*x' + x = xi", zeta=0.1).stationary
+        True
+        >>> neuron = Process.from_equation(
+        ...     ["10*v' = 12 - v + I", "2*I' = -I + 16*xi"], observe="v", start={"v": 0}
+        ... )
+        >>> neuron.stationary, neuron.differentiable
+        (False, True)
+        """
+        from symfpt.processes.equations.description import read_equations
+
+        description = read_equations(equations, observe, start)
+        return process_of(Definition.of(description, mean, parameters).checked())
 
     @property
     def parameters(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import scipy.special
 
+from symfpt.errors import SymfptError
 from symfpt.problem.law import PreciseWall, Wall
 from symfpt.rates.gaussian import GaussianRates
 from symfpt.runtime.evaluate import evaluate
@@ -25,10 +26,18 @@ GOAL = 1e-7
 SAMPLED_GOAL = 1e-4
 PROMISED = 1e-3
 NODES_AT_ONCE = 100_000
+# The most times, by the number of walls. At these a point takes seconds, and at a few more, hours.
+MOST_TIMES = {1: 12, 2: 6}
 
 
 def joint_rate(rates: GaussianRates, times: Sequence[Array]) -> Array:
     """Return n_p of `GaussianRates` at broadcast times."""
+    if len(times) > (most := MOST_TIMES[len(rates.walls)]):
+        raise SymfptError(
+            f"n() was given {len(times)} times, and the limit is {most}"
+            f"{' for a band' * (len(rates.walls) > 1)}. Groups of times that lie far apart are "
+            "independent, so multiply their rates."
+        )
     points = np.sort(np.stack([time.ravel() for time in times], axis=1), axis=1)
     live = (rates.n1(points) > 0).all(axis=1)
     result = np.zeros(len(points))

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from symfpt import Process, crossing_rates
+from symfpt import Process, SymfptError, crossing_rates
 
 
 def gaussian_moments(t):
@@ -39,3 +39,10 @@ def test_equal_times_give_the_limit():
     at, near = band.n(1, [1, 1 + 1e-9], 2)
     assert at == pytest.approx(near, rel=1e-4)
     assert at > 0
+
+
+@pytest.mark.parametrize(("side", "count"), [("upper", 13), ("both", 7)])
+def test_too_many_times_are_refused_at_once(side, count):
+    rates = crossing_rates(Process("exp(-tau**2/2)"), 1, side=side)
+    with pytest.raises(SymfptError, match=f"{count} times, and the limit is {count - 1}"):
+        rates.n(*range(count))

@@ -1,0 +1,1 @@
+"""Processes given by linear stochastic differential equations."""

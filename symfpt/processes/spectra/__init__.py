@@ -1,0 +1,1 @@
+"""Stationary processes given by their spectral density."""

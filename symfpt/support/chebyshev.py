@@ -1,0 +1,27 @@
+"""Piecewise polynomials: from values at Chebyshev's points to powers, and their evaluation."""
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from symfpt.support.arrays import Array
+
+# This many terms hold a wave to rounding over half a period.
+TERMS = 16
+POINTS = chebyshev.chebpts1(TERMS)
+# Values, times the first, are a Chebyshev series, and that times the second has the coefficients
+# of the powers. The product of the two would amplify rounding.
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(POINTS, TERMS - 1)).T
+TO_POWERS = np.array(
+    [np.pad(chebyshev.cheb2poly(row), (0, TERMS - 1 - k)) for k, row in enumerate(np.eye(TERMS))]
+)
+
+
+def horner(powers: Array, piece: NDArray[np.intp], x: Array) -> Array:
+    """Evaluate polynomials on [-1, 1]. The axes of `powers` are the power, the piece, and any."""
+    x = x.reshape(x.shape + (1,) * (powers.ndim - 2))
+    total = powers[-1].take(piece, axis=0)
+    for row in powers[-2::-1]:
+        total *= x
+        total += row.take(piece, axis=0)
+    return total
