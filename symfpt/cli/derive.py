@@ -10,11 +10,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", choices=("text", "markdown", "latex"), default="text", help="(default: text)"
     )
-    parser.epilog = "Parameters need no values, and stay symbolic."
+    parser.epilog = "Parameters need no values, and stay symbolic. The LaTeX compiles with pdflatex."
 
 
 def run(args: argparse.Namespace) -> int:
     from symfpt.kernels.derivation import derive
 
-    print(derive(options.template_from(args)).render(args.format), end="")
+    print(derive(options.template_from(args)).render(args.format, standalone=True), end="")
     return 0

@@ -17,6 +17,12 @@ _CAPITAL = {letter.upper(): name.capitalize() for letter, name in _SMALL.items()
 _SPELLED_OUT = str.maketrans({**_SMALL, **_CAPITAL, "ς": "sigma"})
 
 
+def spelled_out(text: str) -> str:
+    """Replace each Greek letter by its name."""
+    # NFKC would turn ℓ into l.
+    return unicodedata.normalize("NFKC", text.replace("ℓ", "ell")).translate(_SPELLED_OUT)
+
+
 def canonical_name(text: str) -> str:
     """Return the ASCII spelling of a name.
 
@@ -30,9 +36,8 @@ def canonical_name(text: str) -> str:
     """
     if not isinstance(text, str):
         raise SymfptError(f"A name must be text, not {type(text).__name__}.")
-    # NFKC would turn ℓ into l, and a superscript into a digit of the name.
-    name = unicodedata.normalize("NFKC", text.strip().replace("ℓ", "ell"))
-    name = name.translate(_SPELLED_OUT).removesuffix("_")
+    name = spelled_out(text.strip()).removesuffix("_")
+    # A superscript has become a digit of the name by now.
     has_superscript = any(character in "⁰¹²³⁴⁵⁶⁷⁸⁹" for character in text)
     if (
         has_superscript

@@ -6,20 +6,22 @@ from typing import Any
 import sympy
 
 from symfpt.errors import SymfptError
+from symfpt.formula.parser import parse_formula
+from symfpt.formula.special import FiniteSum
+from symfpt.kernels import conditionals, latex
+from symfpt.kernels.conditionals import AT_NAMES, BETWEEN_NAMES, MEAN_NAMES
 from symfpt.kernels.document import Section, render
 from symfpt.kernels.open_parameters import with_rates
+from symfpt.kernels.tidying import tidied
 from symfpt.processes.arguments import Formula
-from symfpt.processes.definition import Definition
+from symfpt.processes.definition import START_NAMES, Definition
 from symfpt.processes.process import Process
 from symfpt.symbolic import gaussian
 from symfpt.symbolic.moments import derive_moments
 from symfpt.symbolic.nodes import LAG, S, T, readable
-from symfpt.symbolic.ordering import BESSEL_FUNCTIONS
 
-# `simplify` is quick only on short expressions.
-LONGEST_SIMPLIFIED = 40
-BETWEEN_NAMES = ("<x(t) x(s)>", "<x(t) v(s)>", "<v(t) x(s)>", "<v(t) v(s)>")
-AT_NAMES = ("<x(t) x(t)>", "<x(t) v(t)>", "<v(t) v(t)>")
+# A longer formula is shown below the title instead.
+LONGEST_TITLE = 60
 
 
 class Derivation:
@@ -39,25 +41,33 @@ class Derivation:
         Of (v(s), v(t)), given x(s) = x(t) = b.
     n1, n2 : sympy.Expr
         n1(t) and n2(s, t).
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> symfpt.derive("squared_exponential").moments["<v(t) v(t)>"]
+    sigma**2/ell**2
     """
 
     def __init__(self, definition: Definition) -> None:
         self._name = " ".join(definition.name.split())
+        self._recipe = definition.recipe
         self._source = source = derive_moments(definition.recipe)
-        barrier = sympy.Symbol("b_" if "b" in source.parameters else "b", real=True)
+        self._barrier = barrier = sympy.Symbol("b_" if "b" in source.parameters else "b", real=True)
         self._signs = {
             sympy.Symbol(name, real=True): sympy.Symbol(name, positive=True)
             for name, (low, _) in definition.recipe.domains
             if low >= 0
         }
-        mean = self._shown(source.mean)
+        mean, drift = self._shown(source.mean), self._shown(source.mean.diff(T))
+        self._mean, self._height_and_drift = mean, (barrier - mean, drift)
         # The slope is that of the barrier less the mean, so velocities keep the mean's drift.
-        self._wall = barrier - mean, -self._shown(source.mean.diff(T))
+        self._wall = barrier - mean, -drift
         self._between = [self._shown(moment) for moment in source.between]
         self._at = [self._shown(moment) for moment in source.at]
         one_time = dict(zip(gaussian.ONE_TIME, [*self._at, *self._wall], strict=True))
         self._one = gaussian.OneCrossing(
-            *(_tidy(part.xreplace(one_time)) for part in gaussian.one_crossing())
+            *(tidied(part.xreplace(one_time)) for part in gaussian.one_crossing())
         )
         named = zip(BETWEEN_NAMES + AT_NAMES, self._between + self._at, strict=True)
         self.moments = {name: _plain(moment) for name, moment in named}
@@ -66,7 +76,7 @@ class Derivation:
         self.n1 = _plain(gaussian.single_rate(self._at[0], self._one))
 
     def _shown(self, expression: sympy.Expr) -> sympy.Expr:
-        return _tidy(readable(expression.xreplace(self._signs)))
+        return tidied(readable(expression.xreplace(self._signs)))
 
     @functools.cached_property
     def _two_times(self) -> dict[sympy.Symbol, sympy.Expr]:
@@ -92,11 +102,32 @@ class Derivation:
     def n2(self) -> sympy.Expr:
         return self._of_pair(gaussian.pair_rate(gaussian.two_crossings()))
 
-    def render(self, style: str = "text") -> str:
-        """Return the document as "text", "markdown" or "latex"."""
+    def render(self, style: str = "text", *, standalone: bool = False) -> str:
+        """Return the derivation as a document.
+
+        Parameters
+        ----------
+        style : {"text", "markdown", "latex"}
+            LaTeX needs the package amsmath.
+        standalone : bool
+            Make the LaTeX a file that pdflatex compiles, as ``symfpt derive`` prints it. It can
+            still be the input of another document.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> symfpt.derive("matern32").render("markdown").splitlines()[0]
+        '# Up-crossing rates of matern32'
+        """
         if style not in ("text", "markdown", "latex"):
             raise SymfptError(f"The style is {style!r}; choose 'text', 'markdown' or 'latex'.")
-        return render(f"Up-crossing rates of {self._name}", self._sections(), style)
+        subject = self._name if len(self._name) <= LONGEST_TITLE else "a Gaussian process"
+        body = render(f"Up-crossing rates of {subject}", self._sections, style)
+        return latex.OPENING + body + latex.CLOSING if standalone and style == "latex" else body
 
     def __str__(self) -> str:
         return self.render()
@@ -104,120 +135,69 @@ class Derivation:
     def _repr_markdown_(self) -> str:
         return self.render("markdown")
 
+    @functools.cached_property
     def _sections(self) -> list[Section]:
-        between, at = list(zip(BETWEEN_NAMES, self._between, strict=True)), self._at
+        wall, barrier = self._height_and_drift, self._barrier
+        between = list(zip(BETWEEN_NAMES, self._between, strict=True))
+        text = "v = dx/dt, and brackets are covariances. The times are ordered, t >= s, and tau = t - s."
+        if self._mean != 0:
+            between += [("m(t)", self._mean), *zip(MEAN_NAMES, wall, strict=True)]
+            text += " m(t) is the mean of x(t), and u(t) the height of the barrier above it."
+        if start := self._recipe.start:
+            fixed = (f"{START_NAMES[x.order][0]}(0) = {x.name}" for x in start)
+            text += f" All of these are given {' and '.join(fixed)}."
+        at = list(zip(AT_NAMES, self._at, strict=True))
+        limits = "The limits as s rises to t."
+        if self._recipe.velocity_variance:
+            limits += " That of the velocity is infinite, and the model puts a fit in its place."
         return [
-            Section(
-                "Covariance and derivatives",
-                "v = dx/dt, and brackets are covariances. The times are ordered, t >= s, and "
-                "tau = t - s.",
-                between,
+            *(
+                Section(title, prose, [(label, self._read(text)) for label, text in equations])
+                for title, prose, equations in self._recipe.steps
             ),
-            Section(
-                "Equal times", "The limits as s rises to t.", list(zip(AT_NAMES, at, strict=True))
-            ),
-            *_one_crossing(at[0], self._one),
-            *_two_crossings(self._two_times),
+            Section("Covariance and derivatives", text, between),
+            Section("Equal times", limits, at),
+            conditionals.one_crossing_section(self._at, wall, barrier),
+            *conditionals.two_crossing_sections(self._between, self._at, wall, barrier),
         ]
 
-
-def _one_crossing(variance: sympy.Expr, law: gaussian.OneCrossing) -> list[Section]:
-    density, mu, sigma = (sympy.Symbol(name) for name in ("p_x", "mu_v", "sigma_v"))
-    steps = [
-        (density, sympy.exp(-law.exponent) / sympy.sqrt(2 * sympy.pi * variance)),
-        (mu, law.mean),
-        (sigma**2, law.variance),
-        (
-            sympy.Symbol("n_1"),
-            density * sigma * gaussian.positive_mean(mu / sigma, gaussian.BY_NAME),
-        ),
-    ]
-    text = (
-        "The density of x(t) at the barrier, the conditional mean and variance of v(t) there, and "
-        "the rate. phi and Phi are the standard normal density and distribution function."
-    )
-    return [Section("One crossing", text, steps)]
-
-
-def _two_crossings(meanings: dict[sympy.Symbol, sympy.Expr]) -> list[Section]:
-    law = gaussian.two_crossings()
-    names = "Delta_x p_x mu_v1 mu_v2 sigma_v1 sigma_v2 c_v h_v k_v r_v E_v"
-    determinant, density, mu1, mu2, sigma1, sigma2, c, h, k, r, moment = sympy.symbols(names)
-
-    def short(expression: sympy.Expr) -> sympy.Expr:
-        return expression.xreplace(
-            {law.determinant: determinant, 2 * law.determinant: 2 * determinant}
-        )
-
-    conditional = [
-        (determinant, law.determinant),
-        (density, sympy.exp(-short(law.exponent)) / (2 * sympy.pi * sympy.sqrt(determinant))),
-        (mu1, short(law.mean1)),
-        (mu2, short(law.mean2)),
-        (sigma1**2, short(law.variance1)),
-        (sigma2**2, short(law.variance2)),
-        (c, short(law.covariance)),
-    ]
-    rate = [
-        (h, mu1 / sigma1),
-        (k, mu2 / sigma2),
-        (r, c / (sigma1 * sigma2)),
-        (moment, gaussian.positive_product(h, k, r, gaussian.BY_NAME)),
-        (sympy.Symbol("n_2"), density * sigma1 * sigma2 * moment),
-    ]
-    return [
-        Section(
-            "Moments of two crossings",
-            "Index 1 is the time s and index 2 the time t; d = x(t) - x(s), and x1v2 stands for "
-            "the covariance of x(s) and v(t). A height is the barrier less the mean.",
-            list(meanings.items()),
-        ),
-        Section(
-            "Conditioning on two crossings",
-            "The density of both positions at the barrier, and the conditional means, variances "
-            "and covariance of the two velocities.",
-            conditional,
-        ),
-        Section("The pair rate", "Phi_2 is the bivariate normal distribution function.", rate),
-    ]
+    def _read(self, formula: str) -> sympy.Expr:
+        return parse_formula(formula, ("t", "s", "tau"), self._recipe.given)
 
 
 def derive(process: "Process | Definition | Formula") -> Derivation:
-    """Derive the rates of a `Process`, a formula or a model, with the parameters left symbolic."""
+    """Derive the up-crossing rates of a process, with its parameters left symbolic.
+
+    The covariance is differentiated, the velocities are conditioned on one and on two crossings,
+    and Rice's integrals over them are taken in closed form.
+
+    Parameters
+    ----------
+    process : Process, str or sympy.Expr
+        A differentiable process whose covariance has a formula. A formula or a model's name needs
+        no values for its parameters.
+
+    Returns
+    -------
+    Derivation
+        The steps as SymPy expressions. It prints as a document.
+
+    References
+    ----------
+    S. Baghram et al., Phys. Rev. E 99, 062101 (2019).
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> derivation = symfpt.derive("random_acceleration")
+    >>> derivation.conditional_mean, derivation.conditional_variance
+    (3*b/(2*t), t/4)
+    """
     return Derivation(with_rates(process))
-
-
-def _tidy(expression: sympy.Expr) -> sympy.Expr:
-    expression = expression.replace(sympy.Limit, _resolved)
-    if 0 < len(expression.atoms(sympy.Piecewise)) <= 2:
-        folded = sympy.piecewise_fold(expression)
-        if isinstance(folded, sympy.Piecewise) and not any(
-            x.has(sympy.Piecewise) for x in folded.args
-        ):
-            return sympy.Piecewise(*((_tidy(value), where) for value, where in folded.args))
-    is_easy = not expression.has(sympy.Piecewise, sympy.Limit, sympy.Abs, *BESSEL_FUNCTIONS)
-    if is_easy and sympy.count_ops(expression) <= LONGEST_SIMPLIFIED:
-        return sympy.simplify(expression)
-    return expression
-
-
-def _resolved(formula: sympy.Expr, *where: Any) -> sympy.Expr:
-    """Let SymPy take a limit where that is sure to be quick, and otherwise leave it standing."""
-    limit = sympy.Limit(formula, *where)
-    has_open_power = any(power.exp.free_symbols for power in formula.atoms(sympy.Pow))
-    if (
-        has_open_power
-        or formula.has(sympy.Piecewise, *BESSEL_FUNCTIONS)
-        or sympy.count_ops(formula) > 80
-    ):
-        return limit
-    try:
-        return limit.doit()
-    except (NotImplementedError, sympy.PoleError):
-        return limit
 
 
 def _plain(expression: sympy.Expr) -> sympy.Expr:
     """Drop the symbols' assumptions, so that ``subs`` finds them by name."""
     expression = expression.xreplace({LAG: T - S})
+    expression = expression.xreplace({x: x.as_sum() for x in expression.atoms(FiniteSum)})
     return expression.xreplace({x: sympy.Symbol(x.name) for x in expression.free_symbols})

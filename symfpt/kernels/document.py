@@ -3,35 +3,36 @@
 import re
 import textwrap
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 
+from symfpt.kernels.latex import EquationWriter, latex_prose
+
 WIDTH = 100
-LATEX_ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
-    "\\": r"\textbackslash{}",
-    "^": r"\^{}",
-    "~": r"\~{}",
-    "<": "$<$",
-    ">": "$>$",
-    "|": "$|$",
-}
 
 
 class Section(NamedTuple):
     title: str
     text: str
     # Each left side is an expression, or text such as "<x(t) v(s)>".
-    equations: Sequence[tuple[Any, sympy.Expr]] = ()
+    equations: Sequence[tuple[str | sympy.Expr, sympy.Expr]] = ()
 
 
 def render(title: str, sections: Sequence[Section], style: str) -> str:
-    blocks = [_heading(title, 1, style)]
+    blocks, writer = [_heading(title, 1, style)], EquationWriter()
     for section in sections:
         blocks += [_heading(section.title, 2, style)] if section.title else []
         blocks += [_prose(section.text, style)] if section.text else []
-        equations = [_equation(left, right, style) for left, right in section.equations]
-        blocks += ["\n".join(equations)] if style == "text" and equations else equations
+        if style == "text":
+            equations = [f"  {left} = {right}" for left, right in section.equations]
+        else:
+            equations = [_display(writer.lines(*equation), style) for equation in section.equations]
+        # In LaTeX a blank line before a display would add an empty paragraph.
+        if style == "latex":
+            blocks[-1] = "\n".join([blocks[-1], *equations])
+        else:
+            blocks += ["\n".join(equations)] if style == "text" and equations else equations
     return "\n\n".join(blocks) + "\n"
 
 
@@ -44,18 +45,15 @@ def _heading(title: str, level: int, style: str) -> str:
 
 
 def _prose(text: str, style: str) -> str:
-    if style == "latex":
-        text = "".join(LATEX_ESCAPES.get(character, character) for character in text)
+    text = latex_prose(text) if style == "latex" else text
     return textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False)
 
 
-def _equation(left: Any, right: sympy.Expr, style: str) -> str:
-    if style == "text":
-        return f"  {left} = {right}"
-    is_text = isinstance(left, str)
-    left = (
-        left.replace("<", r"\langle ").replace(">", r" \rangle") if is_text else sympy.latex(left)
-    )
-    # GitHub's renderer refuses \operatorname.
-    body = f"{left} = {sympy.latex(right)}".replace(r"\operatorname", r"\mathrm")
-    return f"$$\n{body}\n$$" if style == "markdown" else f"\\[\n{body}\n\\]"
+def _display(lines: list[str], style: str) -> str:
+    if len(lines) == 1:
+        body = lines[0].replace(" &= ", " = ", 1)
+        return f"$$\n{body}\n$$" if style == "markdown" else f"\\[\n{body}\n\\]"
+    body = " \\\\\n".join(lines)
+    if style == "markdown":
+        return f"$$\n\\begin{{aligned}}\n{body}\n\\end{{aligned}}\n$$"
+    return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"

@@ -6,6 +6,8 @@ import numpy as np
 
 from symfpt.codegen.cache import load_formulas
 from symfpt.errors import SymfptError
+from symfpt.formula.parser import parse_formula
+from symfpt.formula.special import FiniteSum
 from symfpt.processes.arguments import Formula
 from symfpt.processes.curves import check_parameters
 from symfpt.processes.definition import Definition
@@ -14,9 +16,12 @@ from symfpt.processes.process import Process, definition_of
 from symfpt.processes.validity import check_formula
 from symfpt.runtime.bound import PROBE_TIMES, check_domains
 from symfpt.runtime.vector import DOUBLES
+from symfpt.symbolic.recipe import Recipe
 
 # Whether a formula is differentiable can depend on its parameters, as in exp(-tau**alpha).
 TRIAL_VALUES = tuple(map(Fraction, ("0.7", "0.3", "1.7", "2", "2.7", "1", "7.3")))
+# The first and the last index of a sum; N/2 and N/3 are whole as well.
+TRIAL_ENDS = Fraction(1), Fraction(6)
 
 
 def with_rates(process: "Process | Definition | Formula") -> Definition:
@@ -32,17 +37,18 @@ def with_rates(process: "Process | Definition | Formula") -> Definition:
             "A transformed process has the rates of its Gaussian one at the barrier's "
             "preimage. Pass the process from before transformed()."
         )
+    source, values = definition.source, definition.kernel_values  # refuses a numeric law
     if isinstance(process, Process):
         definition.law.require_velocity()
         return definition
-    source, values = definition.source, definition.kernel_values
     formulas = load_formulas(source)
     check_parameters("The formula", formulas.parameters, {*values, *formulas.parameters})
     check_domains({n: d for n, d in formulas.domains.items() if n in values}, values)
     refusals = []
     open_names = [name for name in formulas.parameters if name not in values]
+    ends = _trial_ends(definition.recipe)
     trials = [
-        {name: value + spread * rank for rank, name in enumerate(open_names)}
+        {name: value + spread * rank for rank, name in enumerate(open_names)} | ends
         for spread in (Fraction(1, 16), Fraction(0))
         for value in TRIAL_VALUES
     ]
@@ -54,6 +60,21 @@ def with_rates(process: "Process | Definition | Formula") -> Definition:
         else:
             return definition
     raise refusals[0]
+
+
+def _trial_ends(recipe: Recipe) -> dict[str, Fraction]:
+    """Return whole values for the parameters in the limits of sums."""
+    formulas = (
+        parse_formula(recipe.covariance, ("t", "s", "tau"), recipe.given),
+        parse_formula(recipe.mean, ("t",), recipe.given),
+    )
+    sums = [total for formula in formulas for total in formula.atoms(FiniteSum)]
+    return {
+        symbol.name: value
+        for position, value in enumerate(TRIAL_ENDS, 2)
+        for total in sums
+        for symbol in total.args[position].free_symbols
+    }
 
 
 def _require_rates(law: FormulaLaw) -> None:

@@ -37,10 +37,8 @@ Point = tuple[float, int]  # a time, and 0 for the position or 1 for the velocit
 
 class DirectRates:
     def __init__(self, process: Process) -> None:
-        self._recipe, self._values = (
-            definition_of(process).recipe,
-            definition_of(process).law.parameters,
-        )
+        definition = definition_of(process)
+        self._recipe, self._values = definition.recipe, definition.kernel_values
         self._covariance = self._compiled(self._recipe.covariance, ("t", "s", "tau"))
         self._mean = self._compiled(self._recipe.mean, ("t",))
         self._fitted = self._compiled(self._recipe.velocity_variance or "0", ("t",))

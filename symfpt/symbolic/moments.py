@@ -65,7 +65,7 @@ def switches_in(*expressions: sympy.Expr) -> list[sympy.Expr]:
         if isinstance(node, sympy.tan):
             switches.add(sympy.cos(node.args[0]))
         elif node.is_Add:
-            switches |= {node} if node not in expressions and _is_shifted_time(node) else set()
+            switches |= {node} if node not in expressions and _is_shifted_lag(node) else set()
         elif isinstance(node, Select) or (node.exp.is_negative and not node.base.is_positive):
             switches.add(node.args[0])
     sums = sympy.Tuple(*expressions).atoms(FiniteSum)
@@ -83,9 +83,9 @@ def _has_free_index(expression: sympy.Expr) -> bool:
     return any(isinstance(symbol, Index) for symbol in expression.free_symbols)
 
 
-def _is_shifted_time(total: sympy.Expr) -> bool:
+def _is_shifted_lag(total: sympy.Expr) -> bool:
     moving = [term for term in total.args if times_in(term)]
-    return len(moving) == 1 and moving[0].as_independent(T, S, LAG)[1].is_Symbol
+    return len(moving) == 1 and moving[0].as_independent(T, S, LAG)[1] == LAG
 
 
 def parameters_in(*expressions: sympy.Expr, variables: tuple[str, ...]) -> set[str]:
