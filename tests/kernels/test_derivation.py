@@ -87,7 +87,7 @@ def test_short_conditional_moments_are_shown_in_the_process_own_terms():
     assert "<" not in two_crossings
 
 
-GREEK = ["σ²·(1 + τ²/ℓ₁²)^(-α) + Ω_alarm²·exp(−τ²)·cos(ω₀·τ)", "--mean", "λ·erfcx(t)", "--x0", "0"]
+GREEK = ["σ²·(1 + τ²/ℓ₁²)^(-α) + Ω_alarm²·exp(−τ²)·cos(ω₀·τ)", "--mean", "λ·erfcx(t)"]
 
 
 @pytest.fixture(scope="module")
