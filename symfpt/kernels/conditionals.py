@@ -36,8 +36,9 @@ def one_crossing_section(
         ("n_1", density * sigma * gaussian.positive_mean(mu / sigma, gaussian.BY_NAME)),
     ]
     text = (
-        f"Given x(t) = {barrier}: the density of x(t) there, the conditional mean and variance of "
-        "v(t), and the rate. phi and Phi are the standard normal density and distribution function."
+        f"Given `x(t) = {barrier}`: the density of `x(t)` there, the conditional mean and variance "
+        "of `v(t)`, and the rate. `phi` and `Phi` are the standard normal density and distribution "
+        "function."
     )
     return Section("One crossing", text, steps)
 
@@ -95,15 +96,15 @@ def two_crossing_sections(
         ("n_2", density * sigma1 * sigma2 * moment),
     ]
     text = (
-        f"Given x(s) = x(t) = {barrier}: the determinant of the two positions' covariance matrix, "
-        "their density there, and the conditional means, variances and covariance of the two "
-        "velocities. Index 1 is the time s, and index 2 the time t."
+        f"Given `x(s) = x(t) = {barrier}`: the determinant of the two positions' covariance "
+        "matrix, their density there, and the conditional means, variances and covariance of the "
+        "two velocities. Index 1 is the time `s`, and index 2 the time `t`."
     )
     if any(value.free_symbols & meanings.keys() for _, value in conditional):
         text += " Where a result would be long, moments from above stand in it by name."
     return [
         Section("Two crossings", text, conditional),
-        Section("The pair rate", "Phi_2 is the bivariate normal distribution function.", rate),
+        Section("The pair rate", "`Phi_2` is the bivariate normal distribution function.", rate),
     ]
 
 
@@ -115,24 +116,23 @@ def _shown(
     formula: sympy.Expr, meanings: Meanings, abbreviated: sympy.Expr | None = None
 ) -> sympy.Expr:
     """Return a formula in the process's own terms if that is short, and else by its moments."""
+    # Only names are factored here. The short moments go in afterwards.
     names = _fewest_names(meanings)
     forms = [form.xreplace(names) for form in (formula, abbreviated) if form is not None]
-    forms += [sympy.factor(form) for form in forms]
+    forms.append(sympy.factor(forms[0]))
     explicit = min(
-        substituted(formula, meanings),
-        sympy.factor(forms[0]).xreplace(meanings),
-        key=sympy.count_ops,
+        substituted(formula, meanings), forms[-1].xreplace(meanings), key=sympy.count_ops
     )
     if sympy.count_ops(explicit) <= LONGEST_SHOWN:
         return explicit
-    return min(forms, key=sympy.count_ops)
+    short = {name: x for name, x in meanings.items() if sympy.count_ops(x) <= LONGEST_UNNAMED}
+    return min((form.xreplace(short) for form in forms), key=sympy.count_ops)
 
 
 def _fewest_names(meanings: Mapping[sympy.Symbol, sympy.Expr]) -> Meanings:
-    """Write out the short moments, and give one name to those that differ at most in sign."""
-    first: dict[sympy.Expr, sympy.Expr] = {}
+    """Drop the moments that are 0, and give one name to those that differ at most in sign."""
+    first = {sympy.S.Zero: sympy.S.Zero}
     for name, value in meanings.items():
-        if sympy.count_ops(value) > LONGEST_UNNAMED:
-            first.setdefault(value, name)
-            first.setdefault(-value, -first[value])
-    return {name: first.get(value, value) for name, value in meanings.items()}
+        first.setdefault(value, name)
+        first.setdefault(-value, -first[value])
+    return {name: first[value] for name, value in meanings.items()}

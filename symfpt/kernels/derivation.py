@@ -20,7 +20,6 @@ from symfpt.symbolic import gaussian
 from symfpt.symbolic.moments import derive_moments
 from symfpt.symbolic.nodes import LAG, S, T, readable
 
-# A longer formula is shown below the title instead.
 LONGEST_TITLE = 60
 
 
@@ -125,7 +124,9 @@ class Derivation:
         """
         if style not in ("text", "markdown", "latex"):
             raise SymfptError(f"The style is {style!r}; choose 'text', 'markdown' or 'latex'.")
-        subject = self._name if len(self._name) <= LONGEST_TITLE else "a Gaussian process"
+        # The first equation shows the formula, and better than a typeset title could.
+        fits = len(self._name) <= LONGEST_TITLE and (style != "latex" or self._name.isidentifier())
+        subject = self._name if fits else "a Gaussian process"
         body = render(f"Up-crossing rates of {subject}", self._sections, style)
         return latex.OPENING + body + latex.CLOSING if standalone and style == "latex" else body
 
@@ -139,15 +140,18 @@ class Derivation:
     def _sections(self) -> list[Section]:
         wall, barrier = self._height_and_drift, self._barrier
         between = list(zip(BETWEEN_NAMES, self._between, strict=True))
-        text = "v = dx/dt, and brackets are covariances. The times are ordered, t >= s, and tau = t - s."
+        text = (
+            "`v = dx/dt`, and brackets are covariances. The times are ordered, `t >= s`, and "
+            "`tau = t - s`."
+        )
         if self._mean != 0:
             between += [("m(t)", self._mean), *zip(MEAN_NAMES, wall, strict=True)]
-            text += " m(t) is the mean of x(t), and u(t) the height of the barrier above it."
+            text += " `m(t)` is the mean, and `u(t)` the height of the barrier above it."
         if start := self._recipe.start:
-            fixed = (f"{START_NAMES[x.order][0]}(0) = {x.name}" for x in start)
+            fixed = (f"`{START_NAMES[x.order][0]}(0) = {x.name}`" for x in start)
             text += f" All of these are given {' and '.join(fixed)}."
         at = list(zip(AT_NAMES, self._at, strict=True))
-        limits = "The limits as s rises to t."
+        limits = "The limits as `s` rises to `t`."
         if self._recipe.velocity_variance:
             limits += " That of the velocity is infinite, and the model puts a fit in its place."
         return [

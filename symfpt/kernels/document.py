@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import sympy
 
-from symfpt.kernels.latex import EquationWriter, latex_prose
+from symfpt.kernels.latex import EquationWriter, latex_label, latex_prose
 
 WIDTH = 100
 
 
 class Section(NamedTuple):
     title: str
-    text: str
+    text: str  # with mathematics between backquotes
     # Each left side is an expression, or text such as "<x(t) v(s)>".
     equations: Sequence[tuple[str | sympy.Expr, sympy.Expr]] = ()
 
@@ -45,7 +45,12 @@ def _heading(title: str, level: int, style: str) -> str:
 
 
 def _prose(text: str, style: str) -> str:
-    text = latex_prose(text) if style == "latex" else text
+    pieces = text.split("`")
+    if style == "latex":
+        pieces[::2] = map(latex_prose, pieces[::2])
+    if style != "text":
+        pieces[1::2] = (f"${latex_label(piece).strip()}$" for piece in pieces[1::2])
+    text = "".join(pieces)
     return textwrap.fill(text, WIDTH, break_long_words=False, break_on_hyphens=False)
 
 

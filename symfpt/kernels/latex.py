@@ -16,10 +16,12 @@ from symfpt.formula.special import FiniteSum
 LINE_LETTERS = 66
 # Size of an exponent, and the width of a plus sign with its spaces, in letters.
 RAISED, OPERATOR = 0.75, 2.3
-GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
-    "upsilon phi chi psi omega ell Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
-).split()
+LONGEST_RAISED = 6
+# LaTeX has no command for a Greek letter that looks like a Latin one.
+GREEK = re.compile(
+    "alpha|beta|z?eta|iota|epsilon|kappa|[mn]u|rho|tau|chi|ell|[Gg]amma|[Dd]elta|[Tt]heta|"
+    "[Ll]ambda|[Xx]i|[Pp][hs]?i|[Ss]igma|[Uu]psilon|[Oo]mega"
+)
 ESCAPES = {c: "\\" + c for c in "#$%&_{}"} | {
     "\\": r"\textbackslash{}",
     "^": r"\^{}",
@@ -61,18 +63,18 @@ def latex_label(text: str) -> str:
         part = match.group()
         if part[0].isalpha():
             return _name(part)
-        signs = {"<": r"\langle ", ">": r" \rangle", "**": "^", "*": " "}
+        signs = {"<": r"\langle ", ">": r" \rangle", "**": "^", "*": " ", ">=": r"\ge "}
         return signs.get(part, part if part not in "#$%&_{}\\~" else " ")
 
     text = spelled_out(text).encode("ascii", "ignore").decode()
-    return re.sub(r"[A-Za-z]\w*|\*\*|\S", piece, text)
+    return re.sub(r"[A-Za-z]\w*|\*\*|>=|\S", piece, text)
 
 
 def _name(name: str) -> str:
     """SymPy would read accents and fonts into names: "alarm" as a roman "ala"."""
 
     def word(text: str) -> str:
-        if text in GREEK:
+        if GREEK.fullmatch(text):
             return "\\" + text
         return rf"\mathit{{{text}}}" if len(text) > 2 and not text.isdigit() else text
 
@@ -86,6 +88,11 @@ class _Printer(LatexPrinter):
 
     _print_Dummy = _print_Symbol
 
+    def _print_ExpBase(self, power: sympy.exp, exp: str | None = None) -> str:
+        if _is_raised(power):
+            return str(super()._print_ExpBase(power, exp))
+        return str(self._do_exponent(rf"\exp\left({self._print(power.exp)}\right)", exp))
+
     def _print_FiniteSum(self, total: FiniteSum, exp: str | None = None) -> str:
         term, *where = map(self._print, total.args)
         term = rf"\left({term}\right)" if total.term.is_Add else term
@@ -93,9 +100,14 @@ class _Printer(LatexPrinter):
         return text if exp is None else f"{text}^{{{exp}}}"
 
 
+def _is_raised(power: sympy.exp) -> bool:
+    """Whether an exponential is simple enough to be legible as a power of e."""
+    return sympy.count_ops(power.exp) <= LONGEST_RAISED
+
+
 def _latex(expression: sympy.Expr) -> str:
     # GitHub's renderer refuses \operatorname.
-    return _Printer().doprint(expression).replace(r"\operatorname", r"\mathrm")
+    return _Printer().doprint(expression).replace(r"\operatorname", r"\,\mathrm")
 
 
 class EquationWriter:
@@ -170,7 +182,7 @@ def _width(node: Any) -> float:
             factor = 1 / factor if below else factor
             sides[below] += _width(factor) + (2 if factor.is_Add else 0.2)
         return max(sides)
-    if node.is_Pow or isinstance(node, sympy.exp):
+    if node.is_Pow or (isinstance(node, sympy.exp) and _is_raised(node)):
         base, exponent = node.as_base_exp()
         return _width(base) + 2 * bool(base.args) + RAISED * _width(exponent)
     if isinstance(node, sympy.Piecewise):

@@ -14,9 +14,10 @@ from symfpt.symbolic.ordering import BESSEL_FUNCTIONS
 LONGEST_SIMPLIFIED = 40
 LONGEST_LIMIT = 80
 LONGEST_FACTORED = 260
-# Factoring slows steeply with the number of variables and with their degrees.
+# Factoring slows steeply with a polynomial's variables, degree and terms.
 MOST_VARIABLES = 8
 HIGHEST_DEGREE = 6
+MOST_TERMS = 30
 HARD_FUNCTIONS = (sympy.Piecewise, FiniteSum, mittag_leffler, *BESSEL_FUNCTIONS)
 
 
@@ -31,7 +32,7 @@ def tidied(expression: sympy.Expr) -> sympy.Expr:
             return sympy.Piecewise(*((tidied(value), where) for value, where in folded.args))
     is_easy = not expression.has(sympy.Limit, sympy.Abs, *HARD_FUNCTIONS)
     if is_easy and sympy.count_ops(expression) <= LONGEST_SIMPLIFIED:
-        return sympy.simplify(expression)
+        return min(sympy.simplify(expression), expression, key=sympy.count_ops)
     return expression.replace(FiniteSum, _tidied_sum)
 
 
@@ -62,8 +63,7 @@ def substituted(formula: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Expr]
     masks: dict[sympy.Expr, sympy.Dummy] = {}
     rational = formula.xreplace({name: _masked(x, masks) for name, x in meanings.items()})
     rational = rational.xreplace({LAG: T - S}) if rational.has(T, S) else rational
-    powers = [abs(power.exp) for power in rational.atoms(sympy.Pow) if power.base.is_Add]
-    if len(rational.free_symbols) > MOST_VARIABLES or max(powers, default=0) > HIGHEST_DEGREE:
+    if not _is_small(rational):
         return whole
     stand_ins = set(masks.values())
     factored = sympy.factor(rational)
@@ -78,12 +78,24 @@ def substituted(formula: sympy.Expr, meanings: Mapping[sympy.Symbol, sympy.Expr]
     return min([*shown, whole], key=sympy.count_ops)
 
 
+def _is_small(rational: sympy.Expr) -> bool:
+    powers = rational.atoms(sympy.Pow)
+    variables = [*rational.free_symbols, *(power for power in powers if power.is_number)]
+    degree = max((abs(power.exp) for power in powers if power.base.is_Add), default=0)
+    if not 0 < len(variables) <= MOST_VARIABLES or degree > HIGHEST_DEGREE:
+        return False
+    polynomial = sympy.ring(variables, sympy.QQ)[0]
+    return all(
+        len(polynomial(part)) <= MOST_TERMS for part in sympy.fraction(sympy.together(rational))
+    )
+
+
 def _masked(node: sympy.Expr, masks: dict[sympy.Expr, sympy.Dummy]) -> sympy.Expr:
-    if node.is_Atom:
+    if node.is_Symbol or node.is_Rational:
         return node
     if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
         return node.func(*(_masked(part, masks) for part in node.args))
-    if node.is_Pow and node.base.is_Rational and node.exp.is_Rational:
+    if node.is_Pow and node.base.is_Integer and node.exp is sympy.S.Half:
         return node
     return masks.setdefault(node, sympy.Dummy())
 
