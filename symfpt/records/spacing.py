@@ -51,9 +51,10 @@ def slower_samples(x: Array, t: Array) -> Mask | None:
         return None
     steps = np.diff(t[seen])
     usual = np.quantile(steps, 0.5, method="lower")
+    apart = np.diff(np.flatnonzero(seen)) > 1
     # Values lost at random leave steps of all lengths, and stay gaps.
     regular = np.mean(np.abs(steps - usual) <= 0.2 * usual) >= 0.6
-    return seen if regular and np.median(np.diff(np.flatnonzero(seen))) >= 2 else None
+    return seen if apart.mean() > (0.5 if regular else 0.95) else None
 
 
 def _jumps(steps: Array, median: float) -> Mask:

@@ -51,13 +51,13 @@ class ArrayTable(Table):
         days, date_cells = spelt_dates(cells.astype(object), self.lines)
         return Loaded(values, self.lines, days, date_cells, labels)
 
-    def load_rows(self, first_column: int) -> Array:
+    def load_rows(self, first: int, end: int | None) -> Array:
         if isinstance(self.columns, np.ndarray):
-            return np.array(self.columns[first_column:].T, dtype=float)
+            return np.array(self.columns[first:end].T, dtype=float)
         numeric = [
             k for k, kind in enumerate(self.kinds) if kind == "number" and k not in self.index
         ]
-        columns = range(first_column, 1 + max(numeric))
+        columns = range(first, end or 1 + max(numeric))
         return np.column_stack([self._numbers(k) for k in columns]).astype(float)
 
     def _clock(self, k: int) -> NDArray[np.str_]:

@@ -18,7 +18,9 @@ _MISSING += ["n.a.", "<NA>", "null", "None", "missing", "#N/A", "#NV", "#VALUE!"
 _MISSING += ["#NUM!", "#REF!", "\\N"]
 MISSING = frozenset(form for word in _MISSING for form in (word, word.lower(), word.upper()))
 OTHER_MARK = {".": ",", ",": "."}
-COMMENT = re.compile(r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+!)|%|//|!|@(?!\w+[,;])|&\s*$)+')
+COMMENT = re.compile(
+    r'\s*"?(?:#(?!N/A|NV\b|[A-Z/0]+!)|%|//|!|@(?=\s|s\d|TYPE|type|target|with)|&\s*$)+'
+)
 _WORD = re.compile(r'"([^"]*)"|(\S+)')
 _SYMBOL = "[$€£¥₹%°]"
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
@@ -18,10 +19,9 @@ Column = int | str
 def find_column(table: Table, wanted: Column, argument: str) -> int:
     """Return the index of a column given by name, or by number from 1."""
     width, text = len(table.kinds), str(wanted).strip()
-    named = [(k, name) for names in table.headers for k, name in enumerate(names[:width])]
     if isinstance(wanted, str):
-        for simplify in (str, str.casefold, bare):
-            found = sorted({k for k, name in named if simplify(name) == simplify(text)})
+        for simplify, names in product((str, str.casefold, bare), table.headers):
+            found = [k for k, name in enumerate(names[:width]) if simplify(name) == simplify(text)]
             # On the command line a number is text too, and may also be another column's name.
             if found and text.isdecimal() and 1 <= int(text) <= width:
                 found = sorted({*found, int(text) - 1})
@@ -34,7 +34,7 @@ def find_column(table: Table, wanted: Column, argument: str) -> int:
                 return found[0]
     if re.fullmatch(r"#?\d{1,9}", text) and 1 <= int(text.lstrip("#")) <= width:
         return int(text.lstrip("#")) - 1
-    advice = suggestion(text, [name for _, name in named[:1000]])
+    advice = suggestion(text, [name for names in table.headers for name in names[:1000]])
     if not table.headers:
         advice = " No line names each of them, so give a number from 1."
     raise SymfptError(
@@ -65,8 +65,12 @@ def find_times(table: Table, label: int | None, values: Collection[int]) -> list
     counters = {k: m[1] for k in numeric if k not in values and (m := COUNTER.fullmatch(names[k]))}
     shuffled = label is not None or "frame" in counters.values()
 
+    # A line that is written twice says nothing about the order.
+    head = table.head[np.append(True, (table.head[1:] != table.head[:-1]).any(axis=1))]
+    head = head if len(head) > 3 else table.head
+
     def ticks(k: int) -> bool:
-        return _ordered(table.head[:, k]) or (shuffled and _on_a_grid(table.head[:, k]))
+        return _ordered(head[:, k]) or (shuffled and _on_a_grid(head[:, k]))
 
     # T is as often a temperature.
     named = [k for k in numeric if TIME.fullmatch(names[k])]
@@ -85,7 +89,7 @@ def find_times(table: Table, label: int | None, values: Collection[int]) -> list
     likely += [k for k, word in counters.items() if word == "frame" or ticks(k)]
     first = numeric[0]
     numbers_lines = LABEL.fullmatch(names[first]) or (table.headers and not names[first])
-    if _ordered(table.head[:, first]) and not (label is not None and numbers_lines):
+    if _ordered(head[:, first]) and not (label is not None and numbers_lines):
         likely.append(first)
     return likely[:1]
 
@@ -129,8 +133,6 @@ def is_even(values: Array) -> bool:
 def _ordered(values: Array) -> bool:
     """Allow a few steps out of order, so that a damaged time column is refused, not overlooked."""
     steps = np.diff(values[np.isfinite(values)])
-    # A line that is written twice says nothing either way.
-    steps = steps[steps != 0] if np.count_nonzero(steps) > 0.7 * len(steps) else steps
     return bool(len(steps)) and max((steps > 0).mean(), (steps < 0).mean()) >= 0.9
 
 

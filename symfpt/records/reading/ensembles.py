@@ -11,7 +11,7 @@ from symfpt.records.reading.columns import Column, is_even, is_index
 from symfpt.records.reading.dates import as_dates, elapsed, month_number, parse_dates
 from symfpt.records.reading.names import CHANNEL, LABEL
 from symfpt.records.reading.tables import Table
-from symfpt.records.reading.wrapped import WIDEST, runs_on
+from symfpt.records.reading.wrapped import seems_wrapped
 from symfpt.records.record import Record, option
 from symfpt.support.arrays import Array
 
@@ -26,13 +26,12 @@ def find_trajectories(table: Table, values: list[int], times: list[int]) -> str:
     """Decide whether several columns of values are an ensemble, and which way, or refuse."""
     if table.trajectories == "columns":
         return "columns"
-    stems = {_stem(table, k) for k in values[:1000]}
+    stems = {stem(table, k) for k in values[:1000]}
     head = _head(table, values)
     timed = bool(times) and not (times == [0] and is_index(table, 0) and not table.name(0))
     is_named = timed and table.name(times[0]) and not LABEL.fullmatch(table.name(times[0]).lower())
-    # Text may be one record wrapped over the lines, which only the user can confirm.
-    doubtful = not (table.trajectories or table.headers) and len(values) <= WIDEST and runs_on(head)
-    alike = len(stems) == 1 and not CHANNEL.fullmatch(min(stems).lower()) and not doubtful
+    alike = len(stems) == 1 and not CHANNEL.fullmatch(min(stems).lower())
+    alike = alike and not seems_wrapped(table)
     if alike and len(values) >= FEWEST_TRAJECTORIES:
         if (len(head) == 1 or runs_along_rows(head)) and not is_named:
             return "rows"
@@ -45,9 +44,13 @@ def find_trajectories(table: Table, values: list[int], times: list[int]) -> str:
         ):
             return "rows"
     wrapped = "" if table.headers else ", or 'wrapped' if one record runs on from line to line"
+    labels = [k for k in values[:10] if LABEL.fullmatch(table.name(k).lower())]
+    tracks = f" If {table.describe(labels[:1])} names trajectories, set {option('id_column')}."
     raise SymfptError(
         f"It has values in {table.describe(values)}. Choose one with {option('column')}, or set "
         f"{option('trajectories')}: 'rows' or 'columns' for an ensemble{wrapped}."
+        + tracks
+        * bool(labels)
     )
 
 
@@ -70,16 +73,13 @@ def read_rows(table: Table, time_row: Column | None, label: int | None) -> Recor
     """Read one trajectory from each row."""
     first, end = _sample_columns(table)
     first = first if label is None else max(first, label + 1)
-    x = table.load_rows(first)[:, : None if end is None else end - first]
+    x = table.load_rows(first, end)
     filled = ~np.isnan(x)
     x = x[:, : 1 + int(np.flatnonzero(filled.any(axis=0)).max(initial=0))]
     if not filled.any(axis=1).all():
         x = x[filled.any(axis=1)]
     reading = ["values: one trajectory a row" + f", from column {first + 1}" * (first > 0)]
-    if labels := [
-        *range(first),
-        *range(first + x.shape[1] if end else 0, len(table.kinds) if end else 0),
-    ]:
+    if labels := [*range(first), *range(end or len(table.kinds), len(table.kinds))]:
         reading.append(f"not samples: {table.describe(labels)}")
     t, unit, source = None, None, "none in the file"
     if time_row is None:
@@ -130,7 +130,7 @@ def _sample_columns(table: Table) -> tuple[int, int | None]:
     if "number" not in table.kinds:
         raise SymfptError("It has no column of numbers.")
     first, width = table.kinds.index("number"), len(table.kinds) - len(table.index)
-    stems = [_stem(table, k) for k in range(width)] if table.headers else [""] * width
+    stems = [stem(table, k) for k in range(width)] if table.headers else [""] * width
     usual, alike = Counter(stems[first:]).most_common(1)[0]
     end = None
     if alike > max(1, (width - first) / 2):
@@ -142,16 +142,20 @@ def _sample_columns(table: Table) -> tuple[int, int | None]:
 
 
 def _is_label(table: Table, column: int) -> bool:
-    """Tell a label by its name, or by whole numbers that stand apart from the samples."""
+    """Tell a label by its name, or by whole or even numbers that stand apart from the samples."""
     if table.kinds[column] in ("text", "date") or LABEL.fullmatch(table.name(column).lower()):
         return True
     if column == 0 and is_index(table, 0):
         return bool(table.headers or len(table.head) > 2)
     own, samples = table.head[:, column], table.head[:, (column + table.head.shape[1]) // 2 :]
-    if not np.isfinite(own).all() or (own % 1).any() or len(np.unique(own)) < 3:
+    if (
+        not np.isfinite(own).all()
+        or len(np.unique(own)) < 3
+        or ((own % 1).any() and not is_even(own))
+    ):
         return False
     step = _distance(samples[:, 1:], samples[:, :-1])
-    is_named_alike = table.name(column) and _stem(table, column) == _stem(table, column + 1)
+    is_named_alike = table.name(column) and stem(table, column) == stem(table, column + 1)
     return not is_named_alike and _distance(own, table.head[:, column + 1]) > UNLIKE_FACTOR * step
 
 
@@ -164,7 +168,7 @@ def _distance(a: Array, b: Array) -> float:
     return float(np.abs(a[finite] - b[finite]).mean()) if finite.any() else np.nan
 
 
-def _stem(table: Table, column: int) -> str:
+def stem(table: Table, column: int) -> str:
     """Return the name without its number, which may be that of a month."""
     name = table.name(column)
     return "month" if month_number(name) else re.sub(r"-?[\d.,]+(e[+-]?\d+)?", "", name)

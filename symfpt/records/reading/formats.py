@@ -20,7 +20,7 @@ from symfpt.records.reading.labelled import is_labelled, labelled_table
 from symfpt.records.reading.tables import Table
 from symfpt.records.reading.text import Text
 from symfpt.records.reading.text_table import TextTable
-from symfpt.records.reading.wrapped import wrapped_table
+from symfpt.records.reading.wrapped import seems_wrapped, wrapped_table
 from symfpt.records.record import option
 from symfpt.support.notes import Note
 
@@ -126,7 +126,7 @@ def _text_table(text: Text, delimiter: str | None, decimal: str | None, request:
     if wrapped is not None and request.wrapped is not False:
         return wrapped
     table = TextTable(text, delimiter, decimal, request.missing)
-    if wrapped is not None:
+    if wrapped is not None or (request.wrapped is False and seems_wrapped(table)):
         finding = "The file seems to hold one record, wrapped over its lines, and not a table."
         table.notes.append(Note(finding, f"If so, give 'wrapped' for {option('trajectories')}."))
     return table

@@ -5,9 +5,12 @@ from collections import Counter
 
 from symfpt.records.reading.cells import COMMENT, Kind, split
 from symfpt.records.reading.dates import is_clock
-from symfpt.records.reading.names import TIME, UNIT
+from symfpt.records.reading.names import COUNTER, TIME, UNIT
 
 MOST_HEADERS = 4
+MOST_COMMENTS = 100
+_PROSE = "an|and|at|by|for|from|in|is|of|on|the|to|was|with"
+_REMARK = re.compile(rf"(?<!\S)([-+]?[\d.]+|{_PROSE})(?!\S)")
 # A word that introduces the names, as in "#! FIELDS time x" or "# columns: t x".
 _KEYWORD = re.compile(r"\s*(?:fields|columns|cols|variables|names)\b\s*[:=]?\s*", re.IGNORECASE)
 # Lines that name one column each, and the number that they give the file's first column.
@@ -46,15 +49,17 @@ def find_headers(
             for line in comments
             if line.strip() and starts[line.split()[0]] == 1 and not re.search(r" = |\w: ", line)
         ]
-        timed = [names for names in fitting(comments[:-2]) if TIME.fullmatch(names[0].lower())]
-        headers += fitting(comments[-2:]) or timed[:1]
-    return sorted(headers, key=_worth, reverse=True)
+        # Further up, a line with a number or a word of prose is a remark.
+        remote = [line for line in comments[-MOST_COMMENTS:-2] if not _REMARK.search(line)]
+        headers += fitting(remote + comments[-2:])
+    return sorted(headers, key=_worth, reverse=True)[:MOST_HEADERS]
 
 
 def _worth(names: list[str]) -> int:
-    """Count the distinct names that are no units. A name for the time counts most."""
-    has_time = len(set(names)) > 1 and any(TIME.fullmatch(name.lower()) for name in names)
-    return len({name for name in names if not UNIT.fullmatch(name)}) + has_time
+    """Count the distinct names that are no units or prose. A name for the time counts twice."""
+    has_time = any(TIME.fullmatch(n.lower()) or COUNTER.fullmatch(n.lower()) for n in names)
+    proper = {name for name in names if not (UNIT.fullmatch(name) or re.fullmatch(_PROSE, name))}
+    return len(proper) + (has_time and len(set(names)) > 1)
 
 
 def _legends(above: list[str], width: int) -> list[list[str]]:

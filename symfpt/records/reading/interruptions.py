@@ -16,6 +16,7 @@ from symfpt.support.notes import Note
 # Text of more lines than this is no report, but data that cannot be read.
 LONGEST_REPORT = 500
 FEWEST_TABLE_LINES = 3
+_WORDS = re.compile(r"[a-z]{2} +[a-z]{2}")
 _WORD_FIRST = re.compile(r'\n[ \t"]*+[^-+\d\s".,;|]')
 
 
@@ -60,12 +61,16 @@ class Interruptions:
         if line.strip() in self.above:
             return True
         kinds = self.table.kinds
-        if not self.held and kinds[0] == "number" and line.lstrip(" \t+-.")[:1].isdigit():
+        is_plain = kinds[0] == "number" and line.lstrip(" \t+-.")[:1].isdigit()
+        if is_plain and not self.held and not _WORDS.search(line):
             return False
         cells = [
             "NaN" if c.strip() in self.missing and c else c for c in split(line, self.delimiter)
         ]
         if not self.held:
+            is_prose = len(cells) != self.width and not is_sound(cells, kinds)
+            if is_prose and _WORDS.search(line):
+                return True
             return bool(re.search(r"[^\s,;|]", line)) and not is_data(cells, kinds)
         is_whole = self.filled <= len(cells) <= self.width + (self.delimiter != " ")
         follows_header = self.held[-1][1].strip() in self.above
@@ -79,7 +84,7 @@ class Interruptions:
         worded = [(n, line) for n, line in held if re.search(r"[^\W_]", line)] or held
         number, last = worded[-1]
         if last.strip() in self.above:
-            self._warn_of_numbers(held)
+            self.warn_of_numbers(held)
             if others := [line for line in worded if line[1].strip() not in self.above]:
                 self.table.reading.append(f"ignored: lines {others[0][0]} to {number}")
             return []
@@ -108,18 +113,23 @@ class Interruptions:
         if self.held:
             number, line = self.held[0]
             self.table.reading.append(f"ignored from line {number} on: {line.strip()!r:.60}")
-            self._warn_of_numbers(self.held)
+            self.warn_of_numbers(self.held)
+            if len(self.held) > LONGEST_REPORT:
+                finding = f"The {len(self.held)} lines from line {number} on do not fit the table."
+                self.table.notes.append(Note(finding, "If they are data, correct them."))
 
-    def _warn_of_numbers(self, lines: list[Line]) -> None:
+    def warn_of_numbers(self, lines: list[Line]) -> None:
+        """Add a note if lines that are not read look like another table."""
+
         def is_numbers(line: str) -> bool:
             kinds = [kind_of(cell) for cell in split(line, self.delimiter)[:20]]
             return "number" in kinds and "text" not in kinds
 
         numeric = [number for number, line in lines if is_numbers(line)]
-        if len(numeric) >= FEWEST_TABLE_LINES or len(lines) > LONGEST_REPORT:
+        if len(numeric) >= FEWEST_TABLE_LINES:
             finding = (
-                f"Lines {lines[0][0]} to {lines[-1][0]} do not fit the table and were not read, "
-                "though they may hold data."
+                f"The numbers on lines {numeric[0]} to {numeric[-1]} are not part of the table, "
+                "and were not read."
             )
-            remedy = f"To read a later table, set {option('skip_lines')}."
+            remedy = f"To read them, split the file or set {option('skip_lines')}."
             self.table.notes.append(Note(finding, remedy))

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 
 from symfpt.errors import SymfptError
 from symfpt.records.reading.array_table import ArrayTable
-from symfpt.records.reading.columns import find_times, is_even
+from symfpt.records.reading.columns import find_times
 from symfpt.records.reading.dates import as_dates
+from symfpt.records.reading.ensembles import runs_along_rows, stem
 from symfpt.records.reading.names import COUNTER, LABEL, TIME
 
 
 def is_labelled(data: Any) -> bool:
     """Tell a table with labels from an array, and from a frame that only counts its cells."""
     if hasattr(data, "iloc"):
-        return not all(map(_is_default, data.axes))
+        return data.shape[1:] == (1,) or not all(map(_is_default, data.axes))
     has_fields = getattr(getattr(data, "dtype", None), "names", None)
     return bool(has_fields) or isinstance(data, Mapping) or hasattr(data, "to_pandas")
 
@@ -81,7 +82,10 @@ def _may_be_times(level: Any, table: ArrayTable) -> bool:
     if level.dtype.kind not in "iu":
         return True
     # The rows that a filter leaves are gaps in a series, but not in an ensemble.
-    is_series = len(table.kinds) == 1 or bool(table.headers) or is_even(np.asarray(level, float))
+    is_ensemble = (
+        len(table.kinds) > 1 and len({stem(table, k) for k in range(len(table.kinds))}) == 1
+    )
+    is_series = not is_ensemble or runs_along_rows(table.head.T)
     return bool(is_series and level.is_monotonic_increasing and level.is_unique)
 
 

@@ -54,8 +54,6 @@ class Layout:
 
 def is_data(cells: list[str], kinds: list[Kind]) -> bool:
     """Tell a line of data, even a damaged one, from titles, names and totals."""
-    if cells and kinds[0] == "missing" and kind_of(cells[0]) == "text":
-        return False
     pairs = zip(cells[:PROBED_COLUMNS], kinds, strict=False)
     found = [kind_of(cell) for cell, kind in pairs if kind in ("number", "date")]
     if not found or not "".join(cells).strip():
@@ -131,10 +129,10 @@ def _main_block(lines: list[Line]) -> list[Line]:
     def is_mostly_numbers(line: Line) -> bool:
         words = re.findall(r"[^\W\d_]{2,}", line[1][:1000])
         numbers = re.findall(r"\d[\d.]*", line[1][:1000])
-        return not re.match(r'[\s"]*[^\W\d]', line[1]) and len(words) <= len(numbers)
+        return not re.match(r'[\s"]*[^\W\d]|[^=]* = ', line[1]) and len(words) <= len(numbers)
 
     stretches = [list(group) for numeric, group in groupby(lines, is_mostly_numbers) if numeric]
-    longest = max(stretches, key=len, default=[])
+    longest = max(reversed(stretches), key=len, default=[])
     if len(longest) < max(3, len(lines) / 50):
         return lines
     return longest
@@ -146,9 +144,14 @@ def _from_last_names(
     """Drop what precedes the names of the main block, unless that is data too."""
     width, found, first = len(rows[max(rows)]), 0, 0
     for number, cells in rows.items():
-        if is_names(cells, width) and not (found and cells == rows.get(first)):
+        # The last name may head a column of comments that no line has.
+        if is_names(cells, max(width, min(len(cells), width + 1))) and not (
+            found and cells == rows.get(first)
+        ):
             first = number
         elif is_data(cells, kinds) and is_sound(cells, kinds):
+            if kinds[0] == "missing" and kind_of(cells[0]) == "text":
+                continue  # a setting, with a value for each channel
             found += len(cells) == width or number >= start
         if found > NUMERIC_SETTINGS:
             break

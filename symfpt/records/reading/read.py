@@ -115,7 +115,9 @@ def read_record(
             record = ensembles.read_rows(table, time_column, label)
             mark_missing(record.x, marks)
             if wrapped:
-                record = Record(record.x.ravel(), reading=("values: row after row",))
+                record = Record(
+                    record.x.ravel(), reading=(*record.reading[1:], "joined row after row")
+                )
         else:
             record = read_columns(table, choice, marks, date_order)
     if record.t is None and time_column is None:
@@ -145,7 +147,7 @@ def _choose(
     id_column: Column | None,
 ) -> Choice | None:
     """Give the columns their parts, or return None if the samples run along the rows."""
-    by_rows = trajectories == "rows" or (trajectories == "wrapped" and len(table.kinds) > 1)
+    by_rows = trajectories == "rows" or (trajectories == "wrapped" and not table.is_wrapped)
     if by_rows and table.trajectories != "columns":
         if wanted:
             raise SymfptError(f"Its samples run along the rows, so leave out {option('column')}.")
@@ -193,7 +195,7 @@ def _choose(
 
 
 def _with_stated_step(record: Record, table: Table) -> Record:
-    if (step := stated_step(table.preamble, table.notes)) is None:
+    if (step := stated_step(table.preamble, table.notes, is_wrapped=table.is_wrapped)) is None:
         return record
     return replace(
         record,

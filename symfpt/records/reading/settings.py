@@ -11,13 +11,15 @@ from symfpt.support.notes import Note
 _NUMBER = r"(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[ed][+-]?\d+)?"
 _SAMPLING = r"sampl(?:e|ing)[ _]?"
 STEP = (
-    rf"dt|delta[ _]?(?:t|x|time)|time[ _]?(?:step|increment|interval)|x[ _]?incr(?:ement)?|"
-    rf"{_SAMPLING}(?:interval|period|step)|spaced at(?: intervals of)?"
+    r"dt|δt|delta[ _]?(?:t|time)|delta_x|time[ _]?(?:step|increment|interval)|"
+    rf"x[ _]?incr(?:ement)?|{_SAMPLING}(?:interval|period|step)|spaced at(?: intervals of)?"
 )
-# These name a time step only if a unit of time goes with them.
-LOOSE_STEP = "delta|step|intervals?|increment"
+# These name a time step only with a unit of time, or above a wrapped record.
+LOOSE_STEP = "delta|step|intervals?|increment|(?:points|samples|values) at"
 RATE = rf"fs|sps|s_?rate|sfreq|{_SAMPLING}(?:rate|freq(?:uency)?)|samples per sec(?:ond)?"
-COUNT = r"npts|npoints|nsamples|(?:n|no\.?|number)[ _](?:of )?(?:data )?(?:points|samples|values)"
+COUNT = (
+    r"npts|ndata|npoints|nsamples|(?:n|no\.?|number)[ _](?:of )?(?:data )?(?:points|samples|values)"
+)
 PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6}
 PREFIXES |= {"n": 1e-9, "p": 1e-12, "f": 1e-15}
 LONG_UNITS = {"min(ute)?s?": "minutes", "h|hrs?|hours?": "hours", "d|days?": "days"}
@@ -32,12 +34,15 @@ class Step(NamedTuple):
     quote: str
 
 
-def stated_step(lines: Sequence[str], notes: list[Note]) -> Step | None:
+def stated_step(
+    lines: Sequence[str], notes: list[Note], *, is_wrapped: bool = False
+) -> Step | None:
     """Return the step that the lines state. Where they state several, add a note instead."""
     steps = [_as_step(*found) for found in _settings(lines, STEP)]
     loose = [_as_step(*found) for found in _settings(lines, LOOSE_STEP)]
     steps += [_as_rate(*found) for found in _settings(lines, RATE)]
-    steps = steps or [step for step in loose if step.unit]
+    steps += [_as_rate(*found) for found in _settings(lines, "rate") if "hz" in found[1].lower()]
+    steps = steps or [step for step in loose if step.unit or is_wrapped]
     if not steps:
         return None
     # A simulation's step is not that of its output.
@@ -53,7 +58,7 @@ def stated_step(lines: Sequence[str], notes: list[Note]) -> Step | None:
 def stated_counts(lines: Sequence[str]) -> set[int]:
     """Return the numbers that the lines give as a count of samples."""
     before = re.findall(
-        r"(?<![\d.])(\d{1,12}) +(?:\w+ )?(?:points|samples|values|pts)",
+        r"(?<![\d.])(\d{1,12}) +(?:\w+ )?(?:points|samples|values|pts)\b(?!/| per)",
         "\n".join(lines),
         re.IGNORECASE,
     )
@@ -80,6 +85,8 @@ def _settings(lines: Sequence[str], keys: str) -> list[tuple[float, str, str]]:
 
 def _keys_first(line: str) -> str:
     """Turn a line such as "4000 0.005 NPTS, DT" into keys and values."""
+    if rate := re.search(rf"({_NUMBER}) *(samples(/| per )s|sps\b)", line[:1000], re.IGNORECASE):
+        return f"sample rate {rate[1]}; {line[: rate.start()]}; {line[rate.end() :]}"
     words = line[:1000].replace(", ", " ").split()
     values, keys = words[: len(words) // 2], words[len(words) // 2 :]
     if len(keys) == len(values) and all(re.fullmatch(_NUMBER, v, re.IGNORECASE) for v in values):

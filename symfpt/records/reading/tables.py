@@ -58,6 +58,8 @@ class Table(ABC):
         The columns of the values, times and trajectories' names, where the source fixes them.
     index, source_name
         The columns that come from a frame's index, and the name of the matrix that fills the rest.
+    is_wrapped
+        The one column was wrapped over the lines of its file.
     trajectories
         "columns" if the source shows that each column is one. "rows" for a plain array, whose
         rows are trajectories unless its numbers show otherwise.
@@ -67,6 +69,7 @@ class Table(ABC):
     first_cells: Sequence[str] = ()
     preamble: Sequence[str] = ()
     doubt = ""
+    is_wrapped = False
     index: Sequence[int] = ()
     source_name: str | None = None
     values: list[int] | None = None
@@ -85,8 +88,8 @@ class Table(ABC):
         """Return columns of numbers, the date that the columns `dates` spell, and labels."""
 
     @abstractmethod
-    def load_rows(self, first_column: int) -> Array:
-        """Return the rows, from this column on."""
+    def load_rows(self, first: int, end: int | None) -> Array:
+        """Return the rows, from one column up to another."""
 
     def name(self, column: int) -> str:
         """Return the name in the header, or ""."""

@@ -52,7 +52,8 @@ class TextTable(Table):
         parts.append("decimal point" if layout.decimal == "." else "decimal comma")
         super().__init__(layout.headers, layout.kinds, head, ", ".join(parts))
         self.first_cells = layout.head[0]
-        self.preamble = [line for n, line in lines if n < layout.first_line]
+        self.skipped = [(n, line) for n, line in lines if n < layout.first_line]
+        self.preamble = [line for _, line in self.skipped]
         self.doubt = text.doubt
 
     def load(self, numbers: list[int], dates: list[int], label: int | None) -> Loaded:
@@ -88,11 +89,11 @@ class TextTable(Table):
             np.hstack(labels) if labels else None,
         )
 
-    def load_rows(self, first_column: int) -> Array:
-        """Return the lines, from this column on. Short ones are padded with NaN."""
+    def load_rows(self, first: int, end: int | None) -> Array:
+        """Return the lines, from one column up to another. Short ones are padded with NaN."""
         blocks = []
         for lines, at in self._blocks(BLOCK_CHARACTERS):
-            rows = [split(line, self.layout.delimiter)[first_column:] for line in lines]
+            rows = [split(line, self.layout.delimiter)[first:end] for line in lines]
             lengths = np.array([len(row) for row in rows])
             # As one long column, since pandas is slow on very many.
             cells = [cell + "\n" for row in rows for cell in row]
@@ -111,6 +112,7 @@ class TextTable(Table):
         for _ in islice(self.text, number - 1):
             pass
         interruptions = Interruptions(self, self.layout.delimiter, self.above, self.missing)
+        interruptions.warn_of_numbers(self.skipped)
         lines = self.text.readlines(size)
         while lines:
             following = self.text.readlines(size)

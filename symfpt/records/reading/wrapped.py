@@ -8,10 +8,11 @@ from itertools import islice
 
 import numpy as np
 
-from symfpt.errors import SymfptError
 from symfpt.records.reading.array_table import ArrayTable
 from symfpt.records.reading.cells import COMMENT
+from symfpt.records.reading.columns import is_even
 from symfpt.records.reading.settings import stated_counts, stated_step
+from symfpt.records.reading.tables import Table
 from symfpt.records.reading.text import Line, Text, plain
 from symfpt.records.record import option
 from symfpt.support.arrays import Array
@@ -42,7 +43,14 @@ class Block:
     def count(self) -> int | None:
         """The stated number of samples, if it fits. The last line may be padded."""
         counts = stated_counts(self.above)
-        return next((n for n in counts if 0 <= self.size - n < self.width), None)
+        fitting = (n for n in counts if 0 <= self.size - n < self.width)
+        return next(fitting, self.size if self.size / 2 in counts and self.is_paired else None)
+
+    @property
+    def is_paired(self) -> bool:
+        """Whether each value follows its time."""
+        times = np.concatenate(self.rows)[::2]
+        return self.width in range(4, WIDEST, 2) and bool((times[1:] > times[:-1]).all())
 
 
 def wrapped_table(text: Text, decimal: str | None, *, asked: bool) -> ArrayTable | None:
@@ -53,17 +61,25 @@ def wrapped_table(text: Text, decimal: str | None, *, asked: bool) -> ArrayTable
     lines = enumerate(map(plain, text.stream), start=1)
     blocks = list(_blocks(islice(lines, text.skip_lines, None), decimal))
     if not blocks:
-        raise SymfptError(f"No line holds only numbers. Check {option('decimal')}.")
+        return None
     counted = (block for block in blocks if len(block.rows) >= FEWEST_LINES and block.count)
     block = next(counted, None) or max(blocks, key=lambda block: block.size)
     header = [line for b in blocks if b.first_line <= block.first_line for line in b.above]
-    header = block.above if stated_step(block.above, []) else header
+    header = block.above if _states_step(block.above) else header
     if not (asked or _is_wrapped(block, header)):
+        return None
+    # Labels before the samples, such as years, make it a table whose rows are to be joined.
+    firsts = np.array([row[0] for row in block.rows])
+    has_labels = len(firsts) > FEWEST_LINES and is_even(firsts) and not block.is_paired
+    if has_labels and not block.count:
         return None
     values = np.concatenate(block.rows)[: block.count]
     what = f"{text.name}, one record wrapped {block.width} to a line from line {block.first_line}"
-    table = ArrayTable(values[None], (), what)
-    table.preamble, table.place = header, "Sample"
+    if block.is_paired and len(values) % 2 == 0:
+        table = ArrayTable(values.reshape(-1, 2).T, ("time", "value"), what)
+    else:
+        table = ArrayTable(values[None], (), what)
+    table.preamble, table.place, table.is_wrapped = header, "Sample", True
     if not block.count and (counts := stated_counts(block.above)):
         finding = f"The header speaks of {max(counts)} samples, but there are {len(values)}."
         table.notes.append(Note(finding, "Check that the file is whole."))
@@ -76,7 +92,17 @@ def wrapped_table(text: Text, decimal: str | None, *, asked: bool) -> ArrayTable
     return table
 
 
-def runs_on(rows: Array) -> bool:
+def seems_wrapped(table: Table) -> bool:
+    """Tell whether text without names may be one wrapped record, as only the user can confirm."""
+    is_bare_text = table.place == "Line" and not table.headers
+    return is_bare_text and 2 < len(table.kinds) <= WIDEST and _runs_on(table.head)
+
+
+def _states_step(lines: list[str]) -> bool:
+    return stated_step(lines, [], is_wrapped=True) is not None
+
+
+def _runs_on(rows: Array) -> bool:
     """Tell whether each row goes on where the one above ends, as the lines of one record do."""
     along, onward, down = _steps(rows)
     return len(rows) > FEWEST_LINES and onward < 2 * along and max(along, onward) < 0.7 * down
@@ -84,22 +110,28 @@ def runs_on(rows: Array) -> bool:
 
 def _may_be_wrapped(block: Block) -> bool:
     """Rule out ordinary tables from their first lines, before the whole file is read."""
-    if len(block.rows) < FEWEST_LINES or not 1 < block.width <= WIDEST:
+    if len(block.rows) < FEWEST_LINES or block.width < 2:
         return False
-    if any(n > block.size - block.width for n in stated_counts(block.above)):
-        return block.count is not None or not _runs_down(block)
-    return not _runs_down(block) and stated_step(block.above, []) is not None
+    if block.count:
+        return True
+    if any(2 * n > block.size for n in stated_counts(block.above)):
+        return block.is_paired or not _runs_down(block)
+    return block.width <= WIDEST and not _runs_down(block) and _states_step(block.above)
 
 
 def _is_wrapped(block: Block, header: list[str]) -> bool:
     if len(block.rows) < FEWEST_LINES or any(len(row) != block.width for row in block.rows[:-1]):
         return False
     if block.count:
-        return True
+        # The count may be that of all the cells of an ensemble, or of a table with times.
+        rows = _whole_rows(block)
+        along, onward, _ = _steps(rows)
+        is_table = is_even(rows[:, 0]) and _runs_down(block) and not block.is_paired
+        return len(rows) < 2 * FEWEST_LINES or not (is_table or onward > 3 * along)
     if _runs_down(block) or len(block.rows) in stated_counts(block.above):
         return False
     ends_short = len(block.rows[-1]) < block.width
-    return stated_step(header, []) is not None and (ends_short or runs_on(_whole_rows(block)))
+    return _states_step(header) and (ends_short or _runs_on(_whole_rows(block)))
 
 
 def _runs_down(block: Block) -> bool:
@@ -145,7 +177,7 @@ def _numbers(line: str, decimal: str | None) -> list[float]:
     has_comma = "." not in line and re.search(r"\d,\d\S*[\s;]+[-+\d]|^\s*-?\d+,\d+\s*$", line)
     line = line.replace(",", "." if decimal == "," or (has_comma and not decimal) else " ")
     # Fields of fixed width touch where a minus sign or a large number fills one.
-    line = re.sub(r"(?<=\d)(?=-\d*\.)|;", " ", line)
+    line = re.sub(r"(?<=\d)(?=-\d*\.|-[1-9]\d{3})|;", " ", line)
     if touching := re.search(r"\.\d{3,}\.(\d{3,})(?![\d.])", line):
         line = re.sub(rf"\.\d{{{len(touching[1])}}}", r"\g<0> ", line)
     cells = line.split()
