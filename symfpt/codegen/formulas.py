@@ -11,6 +11,9 @@ from symfpt.symbolic.ordering import of_one_variable
 from symfpt.symbolic.recipe import Recipe
 from symfpt.symbolic.structure import is_markov
 
+# In operations and degrees. Factoring a longer expression is slow, and may lengthen it.
+LONGEST_FACTORED = 50
+
 
 def process_source(recipe: Recipe) -> str:
     """Derive a process and write its formulas."""
@@ -21,7 +24,9 @@ def process_source(recipe: Recipe) -> str:
     writer.method("moments_at", [T], list(at))
     between = zip(("xx", "xv", "vx", "vv"), moments.between, strict=True)
     writer.method("moments_between", [T, S, LAG], list(between))
-    pair = zip([*map(str, PAIR_MOMENTS), "x2x2"], [*moments.pair, variance], strict=True)
+    pair = zip(
+        [*map(str, PAIR_MOMENTS), "x2x2"], [*map(_uncancelled, moments.pair), variance], strict=True
+    )
     writer.method("pair_moments", [T, S, LAG], list(pair))
     writer.method("mean", [T], [("mean", mean), ("drift", mean.diff(T))])
     writer.algebra("condition_on_one", ONE_TIME, list(one_crossing()._asdict().items()))
@@ -56,6 +61,16 @@ def curve_source(text: str, variable: str, given: tuple[str, ...]) -> str:
     )
     parameters = tuple(sorted(parameters_in(parsed, variables=(variable,))))
     return writer.source({"parameters": parameters, "constant": not curve.has(symbol)})
+
+
+def _uncancelled(moment: sympy.Expr) -> sympy.Expr:
+    """Write a rational moment in the earlier time and the lag, so that it cancels exactly."""
+    if not (moment.has(T) and moment.has(S, LAG) and moment.is_rational_function(T, S, LAG)):
+        return moment
+    powers = [abs(power.exp) for power in moment.atoms(sympy.Pow) if times_in(power)]
+    if sympy.count_ops(moment) + sum(powers) > LONGEST_FACTORED:
+        return moment
+    return sympy.factor(moment.xreplace({T: S + LAG}))
 
 
 def _numbered(switches: list[sympy.Expr]) -> Outputs:

@@ -47,7 +47,7 @@ _PROCESS = {{
 
 def n1(t, barrier{keywords}, slope=0):
     """Return the rate of up-crossings at time t. A moving barrier has a slope there."""
-    return _standalone_n1(_Formulas, _Backend(), {values}, t, barrier, slope)
+    return _standalone_n1(_Formulas, _BACKEND, {values}, t, barrier, slope)
 
 
 def n2(t1, t2, barrier{keywords}, slope=0, barrier2=None, slope2=None):
@@ -56,7 +56,7 @@ def n2(t1, t2, barrier{keywords}, slope=0, barrier2=None, slope2=None):
     `barrier` and `slope` hold at t1. A moving barrier also needs `barrier2` and `slope2`, at t2.
     """
     _wall = (barrier, barrier2), (slope, slope2)
-    return _standalone_n2(_Formulas, _Backend(), {values}, (t1, t2), *_wall)
+    return _standalone_n2(_Formulas, _BACKEND, {values}, (t1, t2), *_wall)
 
 
 {formulas}# fmt: on
@@ -103,10 +103,10 @@ def module_source(definition: Definition, backend: str = "numpy") -> str:
         imports="\n".join(imports),
         record="".join(f"    {key!r}: {value!r},\n" for key, value in record.items()),
         keywords=", ".join(["", "*", *keywords]),
-        values="{" + ", ".join(f'"{name}": {argument_name(name)}' for name in names) + "}",
+        values="[" + ", ".join(map(argument_name, names)) + "]",
         formulas=formulas,
     )
-    return f"{head}\n\n{runtime}\n\n\n_Backend = {class_name}\n"
+    return f"{head}\n\n{runtime}\n\n\n_BACKEND = {class_name}()\n"
 
 
 def _record(definition: Definition) -> dict[str, Any]:

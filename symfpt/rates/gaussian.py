@@ -13,7 +13,7 @@ from symfpt.problem.law import Law, PreciseWall, Wall
 from symfpt.rates import plain
 from symfpt.runtime.bound import Gaussian
 from symfpt.runtime.double_backend import DoubleBackend
-from symfpt.runtime.statistics import Statistics, pair_statistics, single_statistics
+from symfpt.runtime.stages import PairStage, SingleStage
 from symfpt.runtime.tracked import Arithmetic, Tracked
 
 BACKENDS = ("numpy", "mpmath")
@@ -41,6 +41,22 @@ class GaussianRates:
     def precise(self) -> Gaussian | None:
         return self.law.precise if len(self.precise_walls) == len(self.walls) else None
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.law, self.walls, self.backend)
+
+    @functools.cached_property
+    def _single_stages(self) -> list[SingleStage]:
+        assert self.precise is not None
+        return [SingleStage(self.precise, wall.at) for wall in self.precise_walls]
+
+    @functools.cached_property
+    def _pair_stages(self) -> list[PairStage]:
+        assert self.precise is not None
+        return [
+            PairStage(self.precise, functools.partial(_both, one, other), one.sign * other.sign)
+            for one, other in itertools.product(self.precise_walls, repeat=2)
+        ]
+
     def n1(self, t: Any) -> Any:
         if self.stationary and isinstance(self.backend, DoubleBackend):
             return np.full(np.shape(t), self._constant_rate)
@@ -53,8 +69,7 @@ class GaussianRates:
     def _n1(self, t: Any) -> Any:
         if self.precise is None:
             return sum(plain.single_rate(self.law, wall, np.asarray(t)) for wall in self.walls)
-        stages = (functools.partial(_single, self.precise, wall) for wall in self.precise_walls)
-        return sum(self.backend.rates(stage, [t]) for stage in stages)
+        return sum(self.backend.rates(stage, [t]) for stage in self._single_stages)
 
     def n2(self, t1: Any, t2: Any, atol: Any = 0.0) -> Any:
         if self.precise is None:
@@ -62,8 +77,7 @@ class GaussianRates:
             pairs = itertools.product(self.walls, self.walls)
             return sum(plain.pair_rate(self.law, *pair, early, late) for pair in pairs)
         total: Any = 0
-        for first, second in itertools.product(self.precise_walls, repeat=2):
-            stage = functools.partial(_pair, self.precise, first, second)
+        for stage in self._pair_stages:
             if self.stationary and not np.any(atol):
                 lag = np.asarray(abs(t2 - t1))
                 scale = functools.partial(correlation_time, self.law)
@@ -74,20 +88,10 @@ class GaussianRates:
         return total
 
 
-def _single(gaussian: Gaussian, wall: PreciseWall, m: Arithmetic, t: Tracked) -> Statistics:
-    return single_statistics(gaussian, m, t, *wall.at(m, t))
-
-
-def _pair(
-    gaussian: Gaussian,
-    first: PreciseWall,
-    second: PreciseWall,
-    m: Arithmetic,
-    early: Tracked,
-    late: Tracked,
-) -> Statistics:
-    walls = (*first.at(m, early), *second.at(m, late))
-    return pair_statistics(gaussian, m, (early, late), walls, first.sign * second.sign)
+def _both(
+    first: PreciseWall, second: PreciseWall, m: Arithmetic, early: Tracked, late: Tracked
+) -> list[Tracked]:
+    return [*first.at(m, early), *second.at(m, late)]
 
 
 def correlation_time(law: Law) -> float:

@@ -1,92 +1,139 @@
-"""Many values of a function of the lag, from a checked table of its logarithm."""
+"""Many values of a function of the lag, from a checked table of its logarithm.
 
+The panels of the table depend on the function alone. Each is fitted when a lag first falls in it,
+and kept, so a value does not depend on the calls before it.
+"""
+
+import functools
+import itertools
+import math
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-LEAST_TABULATED = 30_000
-CELLS = 4096
+from symfpt.runtime.vector import CHUNK
+
 NODES = 16
 NODE_RTOL = 2e-11
 TAIL_TOLERANCE = 3e-11
-CHECK_RTOL = 1e-7
-# Past this many correlation times a cell could hide a feature of the covariance.
-FURTHEST_LAG = 100
-TABLE_CHUNK = 16_384
+# Evenly spaced points of a panel at which to look for a feature that the nodes have missed.
+CHECKS = 64
+CHECK_TOLERANCE = 3e-10
+# A panel that does not fit is cut into this many, at most this many times over.
+PARTS = 4
+MOST_CUTS = 4
+# Below this logarithm, values lose digits to underflow.
+LEAST_LOGARITHM = -640
+# In correlation times. Lags below this need many digits, and follow a power law so closely that
+# wide panels fit and need no check.
+SHORT_LAG = 2.0**-6
+FIRST_EDGES = np.concatenate(
+    [
+        2.0 ** np.array([-36, -27, -19, -13, -9, -6, -4, -3, -2, -1, 0]),
+        [1.5, 2, 3, 4, 5, 6, 8],
+        np.geomspace(10, 1000, 26),
+    ]
+)
 
-Direct = Callable[[Any, float | None], Any]
-
-
-def tabulated(direct: Direct, lag: Any, time_scale: Callable[[], float]) -> Any:
-    """Return `direct(lag, None)`, interpolating wherever that is both accurate and cheaper.
-
-    The range of log(lag) is cut into equal cells. Runs of cells get a Chebyshev polynomial, and
-    are halved until it converges. Lags in cells that are left without one are evaluated directly.
-    """
-    if lag.size < LEAST_TABULATED:
-        return direct(lag, None)
-    flat = lag.ravel()
-    longest = min(flat.max(), FURTHEST_LAG * time_scale())
-    shortest = max(flat.min(where=flat > 0, initial=np.inf), 1e-9 * longest)
-    if not shortest * 1.001 < longest:
-        distinct, index = np.unique(flat, return_inverse=True)
-        return direct(distinct, None)[index].reshape(lag.shape)
-
-    origin, step = np.log(shortest), np.log(longest / shortest) * (1 + 1e-9) / CELLS
-    with np.errstate(all="ignore"):
-        position = np.clip((np.log(flat) - origin) / step, -1, CELLS)
-        cells = (position + 1).astype(np.intp)
-        counts = np.bincount(cells, minlength=CELLS + 2)[1:-1]
-        table = _Table(lambda at, rtol: np.log(direct(np.exp(origin + step * at), rtol)), counts)
-        result = np.empty(flat.size)
-        for start in range(0, flat.size, TABLE_CHUNK):
-            span = slice(start, start + TABLE_CHUNK)
-            np.exp(table.read(position[span], cells[span]), out=result[span])
-    missing = np.flatnonzero(np.isnan(result))
-    distinct, index = np.unique(flat[missing], return_inverse=True)
-    result[missing] = direct(distinct, None)[index]
-    return result.reshape(lag.shape)
+# Maps lags, a tolerance, and whether to go to any length for them, to values or NaN.
+Direct = Callable[[Any, float, bool], Any]
 
 
-class _Table:
-    def __init__(self, logarithm: Direct, counts: Any) -> None:
-        # Entries are indexed by cell + 1. Panel 0 reads NaN, and owns the cells without a fit.
-        self.panel_of = np.zeros(CELLS + 2, dtype=np.intp)
-        centres, halves, rows = [0.0], [1.0], [np.full(NODES, np.nan)]
-        nodes = np.polynomial.chebyshev.chebpts1(NODES)
-        to_series = np.linalg.inv(np.polynomial.chebyshev.chebvander(nodes, NODES - 1)).T
-        width = CELLS // 4
-        starts = np.arange(0, CELLS, width)
-        while width and starts.size:
-            starts = starts[counts.reshape(-1, width).sum(axis=1)[starts // width] > NODES]
-            values = logarithm(starts[:, None] + width * (nodes + 1) / 2, NODE_RTOL)
-            series = values @ to_series
-            fits = (abs(series[:, -3:]).max(axis=1) < TAIL_TOLERANCE) & (values.min(axis=1) > -640)
-            for start, row in zip(starts[fits], series[fits], strict=True):
-                self.panel_of[start + 1 : start + width + 1] = len(rows)
-                centres.append(start + width / 2)
-                halves.append(width / 2)
-                rows.append(row)
-            width //= 2
-            starts = np.concatenate([starts[~fits], starts[~fits] + width])
-        self.centres, self.scales = np.array(centres), 2 / np.array(halves)
-        self.series = np.ascontiguousarray(np.transpose(rows))
-        self._drop_panels_that_missed_a_feature(logarithm)
+class Panel(NamedTuple):
+    low: float  # in log(lag)
+    high: float
+    cuts: int  # how often it has been cut, or -1 once it is settled
+    powers: Any = np.full(NODES, np.nan)  # the coefficients of a polynomial on [-1, 1]
 
-    def _drop_panels_that_missed_a_feature(self, logarithm: Direct) -> None:
-        # Nodes are sparse only at long lags, which are also the cheap ones to evaluate.
-        cells = 1 + np.flatnonzero(self.panel_of[1:-1])
-        cells = cells[cells > CELLS * 2 // 3]
-        misfit = abs(self.read(cells - 0.5, cells) - logarithm(cells - 0.5, CHECK_RTOL))
-        failed = self.panel_of[cells[~(misfit < 3 * CHECK_RTOL)]]
-        self.panel_of[np.isin(self.panel_of, failed)] = 0
 
-    def read(self, position: Any, cells: Any) -> Any:
-        """Sum the series by Clenshaw's recurrence."""
-        panel = self.panel_of[cells]
-        twice = (position - self.centres[panel]) * self.scales[panel]
-        previous, current = 0.0, self.series[-1][panel]
-        for coefficients in self.series[-2:0:-1]:
-            previous, current = current, twice * current - previous + coefficients[panel]
-        return twice * current / 2 - previous + self.series[0][panel]
+class Panels:
+    """Panels that cover all lags, in order, as arrays."""
+
+    def __init__(self, panels: list[Panel]) -> None:
+        self.panels = panels
+        low, high, cuts, powers = map(np.array, zip(*panels, strict=True))
+        self.edges, self.unsettled = low[1:], cuts >= 0
+        self.centres, self.scales = (low + high) / 2, 2 / (high - low)
+        self.powers = np.ascontiguousarray(powers.T)
+
+    def read(self, logarithm: Any) -> Any:
+        index = self.edges.searchsorted(logarithm, "right")
+        x = (logarithm - self.centres.take(index)) * self.scales.take(index)
+        total = self.powers[-1].take(index)
+        for coefficients in self.powers[-2::-1]:
+            total *= x
+            total += coefficients.take(index)
+        return np.exp(total, out=total)
+
+
+class LagTable:
+    def __init__(self, direct: Direct, time_scale: float) -> None:
+        self._direct = direct
+        edges = np.log(FIRST_EDGES * (time_scale if 0 < time_scale < math.inf else 1))
+        self._shortest_checked = edges[np.searchsorted(FIRST_EDGES, SHORT_LAG)]
+        inner = [Panel(low, high, 0) for low, high in itertools.pairwise(edges)]
+        self._panels = Panels(
+            [Panel(-math.inf, edges[0], -1), *inner, Panel(edges[-1], math.inf, -1)]
+        )
+
+    def __call__(self, lag: Any) -> Any:
+        """Return the values at a flat array of lags, or NaN where no polynomial fits."""
+        panels, values = self._panels, np.empty(lag.size)
+        for start in range(0, lag.size, CHUNK):
+            values[start : start + CHUNK] = panels.read(np.log(lag[start : start + CHUNK]))
+        missing = np.flatnonzero(np.isnan(values))
+        if missing.size:
+            logarithm = np.log(lag[missing])
+            # Another thread may do the same, to no harm: each replaces the panels as a whole.
+            while (finer := self._refined(panels, logarithm)) is not None:
+                self._panels = panels = finer
+            for start in range(0, missing.size, CHUNK):
+                span = slice(start, start + CHUNK)
+                values[missing[span]] = panels.read(logarithm[span])
+        return values
+
+    def _refined(self, old: Panels, logarithm: Any) -> Panels | None:
+        """Fit or cut each unsettled panel that holds a lag."""
+        counts = np.bincount(old.edges.searchsorted(logarithm, "right"), minlength=len(old.panels))
+        wanted = np.flatnonzero((counts > 0) & old.unsettled)
+        if not wanted.size:
+            return None
+        nodes, checks, to_series, to_powers = _interpolation()
+        centres, halves = old.centres[wanted, None], 1 / old.scales[wanted, None]
+        is_long = centres[:, 0] > self._shortest_checked
+        lags = np.exp(centres + halves * np.concatenate([nodes, checks]))
+        values = np.full(lags.shape, np.nan)
+        values[is_long] = self._direct(lags[is_long], NODE_RTOL, False)
+        values[~is_long, :NODES] = self._direct(lags[~is_long, :NODES], NODE_RTOL, True)
+        values = np.log(values)
+        usable = (values[:, :NODES] > LEAST_LOGARITHM) & (values[:, :NODES] < math.inf)
+        series = values[:, :NODES] @ to_series
+        powers = series @ to_powers
+        misfit = abs(np.polynomial.polynomial.polyval(checks, powers.T) - values[:, NODES:])
+        fits = usable.all(axis=1) & (abs(series[:, -3:]).max(axis=1) < TAIL_TOLERANCE)
+        fits &= ~is_long | (misfit.max(axis=1) < CHECK_TOLERANCE)
+
+        replaced = [[panel] for panel in old.panels]
+        for row, index in enumerate(wanted):
+            low, high, cuts, _ = old.panels[index]
+            if fits[row]:
+                replaced[index] = [Panel(low, high, -1, powers[row])]
+            elif cuts < MOST_CUTS and usable[row].any():
+                edges = np.linspace(low, high, PARTS + 1)
+                replaced[index] = [Panel(*ends, cuts + 1) for ends in itertools.pairwise(edges)]
+            else:
+                replaced[index] = [Panel(low, high, -1)]
+        return Panels([panel for parts in replaced for panel in parts])
+
+
+@functools.cache
+def _interpolation() -> tuple[Any, Any, Any, Any]:
+    """Return the nodes, the checks, and the maps from values to a Chebyshev series to powers."""
+    chebyshev = np.polynomial.chebyshev
+    nodes = chebyshev.chebpts1(NODES)
+    to_powers = np.zeros((NODES, NODES))
+    for degree, row in enumerate(np.eye(NODES)):
+        to_powers[degree, : degree + 1] = chebyshev.cheb2poly(row)
+    to_series = np.linalg.inv(chebyshev.chebvander(nodes, NODES - 1)).T
+    return nodes, np.linspace(-1, 1, 2 * CHECKS + 1)[1::2], to_series, to_powers

@@ -13,7 +13,8 @@ from symfpt.runtime.bound import as_decimal
 from symfpt.runtime.orthant import ANALYTIC_STRIP, LEAST_PANELS, integral_form_product
 from symfpt.runtime.pointwise import rate_at_point
 from symfpt.runtime.precise import MOST_EXTRA_BITS, MP, MP_LOCK, Precise, as_fraction
-from symfpt.runtime.statistics import Stage, Statistics, rate_error
+from symfpt.runtime.stages import Stage
+from symfpt.runtime.statistics import Statistics, rate_error
 
 GUARD_BITS = 24
 # A rate below exp(-1e12) is returned as 0.
@@ -21,6 +22,9 @@ VANISHING_EXPONENT = 10**12
 
 
 class MpmathBackend:
+    def takes_at_once(self, *arguments: Any) -> bool:
+        return False
+
     def numbers(self, name: str, values: Any, *, decimal: bool = False) -> Any:
         """Read numbers exactly. A double is its binary value, or with `decimal` what was typed."""
 

@@ -2,68 +2,175 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 import scipy.special
 
 from symfpt.runtime.tracked import Arithmetic
-from symfpt.runtime.vector import DOUBLES
+from symfpt.runtime.vector import CHUNK, DOUBLES, in_chunks
+from symfpt.runtime.widths import FLOATS
 
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # In its logarithmic variable the integrand is analytic within this distance of the real axis.
 ANALYTIC_STRIP = math.pi / 4
 LEAST_PANELS = 4
+# In doubles: Gauss panels in that variable, and where to cut the integrals, at exp(-depth).
+PANEL_NODES = 16
+WIDEST_PANEL = 1.5
+INTEGRAL_DEPTH = 36
+# Below this h, the continued fraction has converged by this level.
+FAR_TAIL = -4
+FRACTION_LEVELS = 40
+# Enough for 1e-10 up to |r| = 0.6.
+WEAK_NODES = 7
+# From x = LEAST_CORNER on, this rule and cut reach CORNER_RTOL, as the tests measure.
+LEAST_CORNER = 1.25
+CORNER_NODES = 20
+CORNER_DEPTH = 32
+CORNER_RTOL = 5e-12
+CLOSED_FORM_ROUNDING = 6 * DOUBLES.unit
+BESIDE_ZERO = 1e-100
 
 Integrator = Callable[[Callable[[Any], Any], Any, Any, bool], Any]
 
 
-def normal_density(x: Any) -> Any:
-    return np.exp(-x * x / 2) / ROOT_TWO_PI
+def normal_density(x: Any, m: Any = DOUBLES) -> Any:
+    return m.exp(-0.5 * x * x) / ROOT_TWO_PI
 
 
-def positive_mean(h: Any) -> Any:
+def positive_mean(h: Any, m: Any = DOUBLES) -> Any:
     """Return E[(h + X)+] = phi(h) + h Phi(h), which as written cancels for h << 0."""
-    result = normal_density(h) + h * scipy.special.ndtr(h)
-    far = h < -4
-    if np.any(far):
-        x = np.where(far, -h, 4.0)
-        fraction = 0 * x  # Laplace's continued fraction for Mills's ratio, less its first level
-        for level in range(40, 0, -1):
-            fraction = level / (x + fraction)
-        result = np.where(far, normal_density(x) * fraction / (x + fraction), result)
+    if isinstance(h, float) and h < FAR_TAIL:
+        return _mean_in_tail(-h, m)
+    result = normal_density(h, m) + h * m.ndtr(h)
+    if isinstance(result, np.ndarray) and (far := h < FAR_TAIL).any():
+        result[far] = _mean_in_tail(-h[far], m)
     return result
 
 
+def _mean_in_tail(x: Any, m: Any) -> Any:
+    fraction = 0.0  # Laplace's continued fraction for Mills's ratio, less its first level
+    for level in range(FRACTION_LEVELS, 0, -1):
+        fraction = level / (x + fraction)
+    return normal_density(x, m) * fraction / (x + fraction)
+
+
 def positive_product(shape: Any, rtol: float, atol: Any) -> Any:
-    """Return E[(h + X)+ (k + Y)+] from the arrays (h, k, h + k, 1 + r, 1 - r)."""
-    *shape, atol = np.broadcast_arrays(*map(np.atleast_1d, shape), atol)
-    value, error = closed_form_product(*shape)
-    cancelled = ~(error <= rtol * value + atol) & np.isfinite(sum(shape))
-    if cancelled.any():
-        columns = (column[cancelled] for column in shape)
-        value[cancelled] = integral_form_product(DOUBLES, _integrate, 36, math.pi, *columns)
-    return np.maximum(value, 0)
+    """Return E[(h + X)+ (k + Y)+] from the arrays (h, k, h + k, 1 + r, 1 - r).
+
+    Each point takes the cheapest form whose error is small enough there.
+    """
+    full = np.broadcast(*shape, atol).shape or (1,)
+    columns = [
+        (x if getattr(x, "shape", ()) == full else np.broadcast_to(x, full)).ravel()
+        for x in (*shape, atol)
+    ]
+    values, errors = in_chunks(weakly_correlated_product, columns[:-1], math.prod(full))
+    pending = (~(errors <= rtol * values + columns[-1])).nonzero()[0]
+    for form in (closed_form_product, corner_product, _integrated_product):
+        if pending.size:
+            *part, slack = (column[pending] for column in columns)
+            value, error = in_chunks(form, part, pending.size)
+            values[pending] = value
+            pending = pending[~(error <= rtol * value + slack) & np.isfinite(sum(part))]
+    return np.maximum(values, 0).reshape(full)
 
 
-def closed_form_product(h: Any, k: Any, total: Any, above: Any, below: Any) -> tuple[Any, Any]:
+def one_positive_product(shape: Sequence[float], rtol: float, atol: float) -> float:
+    """Return the same for one point of floats."""
+    value, error = closed_form_product(*shape, m=FLOATS)
+    if not error <= rtol * value + atol:
+        with np.errstate(all="ignore"):
+            point = list(map(np.float64, shape))
+            value, error = corner_product(*point)
+            if not error <= rtol * value + atol:
+                value, _ = _integrated_product(*point)
+    return max(np.asarray(value).item() if type(value) is not float else value, 0.0)
+
+
+def weakly_correlated_product(h: Any, k: Any, total: Any, above: Any, below: Any) -> Any:
+    """Return the moment from Taylor's formula about r = 0, and a bound on its error.
+
+    The second derivative in r is the bivariate density (Price's theorem). For complex r in the
+    unit disc that is at most exp(-(h**2 + k**2) / 4), but for its root, which bounds the error of
+    a Gauss rule for the remainder.
+    """
+    nodes, weights = _jacobi_rule(WEAK_NODES)
+    r, half_h, half_k = above - 1, 0.5 * h * h, 0.5 * k * k
+    half_square, r_squared = half_h + half_k, r * r
+    inverse = 1 / (1 - r_squared * (1 - nodes) ** 2)
+    density = r * h * k * (1 - nodes)
+    density -= half_square
+    density *= inverse
+    np.exp(density, out=density)
+    density *= np.sqrt(inverse, out=inverse)
+    remainder = r_squared * (weights / (2 * math.pi) @ density)
+    root_h, root_k = np.exp(-0.5 * half_h), np.exp(-0.5 * half_k)
+    cdf_h, cdf_k = scipy.special.ndtr(h), scipy.special.ndtr(k)
+    both = cdf_h * cdf_k
+    means = (root_h * root_h / ROOT_TWO_PI + h * cdf_h) * (
+        root_k * root_k / ROOT_TWO_PI + k * cdf_k
+    )
+    # The rule converges as in the largest ellipse about [0, r] that stays in the disc.
+    convergence = r_squared / ((1 + np.sqrt(np.minimum(above, below))) ** 2) ** 2
+    truncation = r_squared * root_h * root_k / math.pi
+    for _ in range(WEAK_NODES):
+        truncation *= convergence
+    rounding = 4 * DOUBLES.unit * (4 + half_square) ** 2 * (both + remainder)
+    return means + r * both + remainder, truncation + rounding
+
+
+def corner_product(h: Any, k: Any, total: Any, above: Any, below: Any) -> tuple[Any, Any]:
+    """Return the moment where its weight lies in the quadrant's corner, and its error.
+
+    There only the remainder of `integral_form_product` is left. In the variable
+    x = a / w - d w its integrand is exp(-x**2) times a slowly varying factor.
+    """
+    nodes, weights = _jacobi_rule(CORNER_NODES)
+    a, d, end = -total / math.sqrt(8), abs(h - k) / math.sqrt(8), np.sqrt(above / below)
+    first = a / end - d * end
+    if not (first > LEAST_CORNER).any():
+        return 0 * first, np.inf + first * first
+    length = np.sqrt(first * first + CORNER_DEPTH) - first
+    x = first + length * nodes
+    x_squared = x * x
+    root = np.sqrt(x_squared + 4 * a * d)
+    w = 2 * a / (x + root)
+    w_squared = w * w
+    integrand = np.exp(-x_squared) * (end * end - w_squared) * w / ((1 + w_squared) ** 2 * root)
+    value = below / math.pi * np.exp(-((a + d) ** 2)) * length * (weights / nodes.T[0] @ integrand)
+    return value, np.where(first > LEAST_CORNER, CORNER_RTOL * value, np.inf)
+
+
+def closed_form_product(
+    h: Any, k: Any, total: Any, above: Any, below: Any, m: Any = DOUBLES
+) -> tuple[Any, Any]:
     """Return the closed form, with Phi2 through Owen's T, and a bound on its rounding error."""
     # Owen's T needs k / h, and the result is continuous at 0.
-    total = np.where((h == 0) & (k == 0), 2e-100, total)
-    h, k = np.where(h == 0, 1e-100, h), np.where(k == 0, 1e-100, k)
-    r, q = above - 1, np.sqrt(above * below)
-    k_given_h = np.where(r < 0, total - above * h, k - h + below * h) / q
-    h_given_k = np.where(r < 0, total - above * k, h - k + below * k) / q
-    marginals = (scipy.special.ndtr(h) + scipy.special.ndtr(k)) / 2
+    h_shift, k_shift = (h == 0) * BESIDE_ZERO, (k == 0) * BESIDE_ZERO
+    h, k, total = h + h_shift, k + k_shift, total + (h_shift + k_shift)
+    r, q = above - 1, m.sqrt(above * below)
+    k_given_h = m.where(r < 0, total - above * h, k - h + below * h) / q
+    h_given_k = m.where(r < 0, total - above * k, h - k + below * k) / q
+    # With means of opposite signs, (Phi(h) + Phi(k) - 1) / 2 is half the difference of two tails.
+    least, most = m.minimum(h, k), m.maximum(h, k)
+    flip = m.where((least < 0) & (most > 0), -0.5, 0.5)
+    first, second = 0.5 * m.ndtr(least), flip * m.ndtr(2 * flip * most)
     owen = scipy.special.owens_t(h, k_given_h / h) + scipy.special.owens_t(k, h_given_k / k)
-    both = marginals - owen - np.where((h < 0) != (k < 0), 0.5, 0.0)
-    density_h, density_k = normal_density(h), normal_density(k)
-    value = (h * k + r) * both + q * density_h * normal_density(k_given_h)
-    value += k * density_h * scipy.special.ndtr(k_given_h)
-    value += h * density_k * scipy.special.ndtr(h_given_k)
-    steepness = 4 + np.minimum(np.maximum(h, k), 0) ** 2
-    return value, 4e-16 * steepness * marginals * (abs(h) + 1) * (abs(k) + 1)
+    density_h, density_k = normal_density(h, m), normal_density(k, m)
+    value = (h * k + r) * (first + second - m.approx(owen))
+    value += q * density_h * normal_density(k_given_h, m)
+    value += k * density_h * m.ndtr(k_given_h) + h * density_k * m.ndtr(h_given_k)
+    # A tail magnifies the rounding of its argument by that argument's square.
+    tails = first * (4 + m.minimum(least, 0.0) ** 2)
+    tails += abs(second) * (4 + m.minimum(2 * flip * most, 0.0) ** 2)
+    return value, CLOSED_FORM_ROUNDING * tails * (abs(h) + 1) * (abs(k) + 1)
+
+
+def _integrated_product(*shape: Any) -> tuple[Any, Any]:
+    return integral_form_product(DOUBLES, _integrate, INTEGRAL_DEPTH, math.pi, *shape), 0.0
 
 
 def integral_form_product(
@@ -106,18 +213,31 @@ def integral_form_product(
 
 
 @functools.cache
+def _jacobi_rule(count: int) -> tuple[Any, Any]:
+    """Return a column of nodes, and their weights, for the integral of x f(x) over [0, 1]."""
+    # Golub and Welsch's method. SciPy's own would import its linear algebra, which is slow.
+    n = np.arange(count)
+    beside = np.sqrt(n[1:] * (n[1:] + 1)) / (2 * n[1:] + 1)
+    nodes, vectors = np.linalg.eigh(np.diag(1 / (2 * n + 1) / (2 * n + 3)) + np.diag(beside, -1))
+    return (nodes[:, None] + 1) / 2, vectors[0] ** 2 / 2
+
+
+@functools.cache
 def _unit_rule(panels: int) -> tuple[Any, Any]:
-    nodes, weights = np.polynomial.legendre.leggauss(16)
+    nodes, weights = np.polynomial.legendre.leggauss(PANEL_NODES)
     nodes = (np.arange(panels)[:, None] + (nodes + 1) / 2) / panels
-    return nodes.reshape(-1, 1), np.tile(weights, panels).reshape(-1, 1) / (2 * panels)
+    return nodes.reshape(-1, 1), np.tile(weights, panels) / (2 * panels)
 
 
 def _integrate(integrand: Callable[[Any], Any], low: Any, high: Any, logarithmic: bool) -> Any:
     width = np.where(high > low, high - low, 0)
-    needed = math.ceil(np.max(width[np.isfinite(width)], initial=0) / 1.5) if logarithmic else 0
-    nodes, weights = _unit_rule(max(LEAST_PANELS, needed))
+    longest = width.max(where=np.isfinite(width), initial=0)
+    if not longest:
+        return width
+    nodes, weights = _unit_rule(max(LEAST_PANELS, logarithmic * math.ceil(longest / WIDEST_PANEL)))
+    rows = max(PANEL_NODES, CHUNK // width.size)
     total = sum(
-        (integrand(low + width * nodes[at : at + 16]) * weights[at : at + 16]).sum(axis=0)
-        for at in range(0, len(nodes), 16)
+        weights[at : at + rows] @ integrand(low + width * nodes[at : at + rows])
+        for at in range(0, len(nodes), rows)
     )
     return np.where(width > 0, total * width, 0)

@@ -7,7 +7,8 @@ from typing import Any
 
 from symfpt.errors import SymfptError
 from symfpt.runtime.precise import MP, MP_LOCK, Precise, precision_ladder
-from symfpt.runtime.statistics import Stage, Statistics
+from symfpt.runtime.stages import Stage
+from symfpt.runtime.statistics import Statistics
 
 # Turns statistics into a rate, and says whether that is accurate enough.
 Finish = Callable[[Precise, Statistics], tuple[Any, bool]]

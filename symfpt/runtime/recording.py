@@ -142,6 +142,11 @@ class Recorder(Arithmetic):
             weights = {self.total(weights): 1.0}
         return {tape.apply(operation, term, node): weight for term, weight in weights.items()}
 
+    def roundings(self, node: int, units: float) -> Weights:
+        """Return the error of some more roundings of a node, which may have underflowed."""
+        floor = DOUBLES.underflow if units and node != self.tape.zero else 0
+        return _merged({node: units * self.unit}, {self.tape.one: floor})
+
     def is_power_of_two(self, node: int) -> bool:
         return node in self.tape.known and abs(np.frexp(self.tape.known[node])[0]) == 0.5
 
@@ -189,7 +194,8 @@ class Recorder(Arithmetic):
         slope = tape.apply(bound, *(tape.apply("abs", each) for each in (*nodes, node)))
         shift = _merged(x.weights, {x.node: self.unit * (2 if name in SPECIAL_UNITS else 1)})
         relative = self.unit * SPECIAL_UNITS.get(name, ELEMENTARY_UNITS)
-        return self._may_underflow(node, relative, self.times(shift, slope))
+        underflow = {tape.one: DOUBLE_DOUBLES.underflow * UNSHRINKING}
+        return Recorded(self, node, relative, _merged(self.times(shift, slope), underflow))
 
     def root(self, x: Any) -> Recorded:
         x = self.number(x)
@@ -206,12 +212,10 @@ class Recorder(Arithmetic):
         else:
             from_base = _merged(from_base, {tape.one: base.relative})
         logarithm = tape.apply("log", tape.apply("abs", base.node))
-        shares = self.times(from_base, exponent.node), self.times(exponent.weights, logarithm)
-        return self._may_underflow(node, relative, self.times(_merged(*shares), node))
-
-    def _may_underflow(self, node: int, relative: float, absolute: Weights) -> Recorded:
-        floor = {self.tape.one: DOUBLE_DOUBLES.underflow * UNSHRINKING}
-        return Recorded(self, node, relative, _merged(absolute, floor))
+        # Wider arithmetics round exponent * log(base), even if the exponent is exact.
+        shift = _merged(exponent.absolute, {exponent.node: max(exponent.relative, self.unit)})
+        shares = self.times(from_base, exponent.node), self.times(shift, logarithm)
+        return Recorded(self, node, relative, self.times(_merged(*shares), node))
 
 
 class Recording:
@@ -228,6 +232,7 @@ class Recording:
         extra_units: Sequence[float] = (),
     ) -> None:
         m = Recorder(inputs)
+        self.inputs = inputs
         self._tape = tape = m.tape
         tape.signs |= dict.fromkeys(range(times), 1)
         tape.signs |= {tape.apply("-", time, time - 1): 1 for time in range(1, times)}
@@ -236,7 +241,7 @@ class Recording:
             outputs = [m.number(output) for output in formula(m, *point)]
             self._values = [output.node for output in outputs]
             self._errors = [
-                m.total(_merged(output.weights, {output.node: units * m.unit}))
+                m.total(_merged(output.weights, m.roundings(output.node, units)))
                 for output, units in zip(outputs, extra_units or [0] * len(outputs), strict=True)
             ]
         self._programs: dict[Any, Program] = {}
@@ -249,6 +254,14 @@ class Recording:
     def widened(self, m: Any, *point: Any) -> list[Any]:
         """Return the outputs alone, in a wider arithmetic."""
         return self._program(m, ())(*point)
+
+    def runs_in(self, m: Any) -> bool:
+        """Whether a wider arithmetic has all the functions of the formula."""
+        try:
+            self._program(m, ())
+        except NotRecordableError:
+            return False
+        return True
 
     def _program(self, m: Any, more: Sequence[int]) -> Program:
         if m not in self._programs:

@@ -5,7 +5,7 @@ moment is E[(h + X)+] for n1 and E[(h + X)+ (k + Y)+] for n2, with X and Y stand
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from symfpt.runtime.bound import Gaussian
@@ -23,10 +23,6 @@ class Statistics(NamedTuple):
     absolute_error: Any  # of the rate; always valid
     least_exponent: Any  # from the positions alone, so valid where the variance is 0
     indefinite: Any  # the moments are not those of any process
-
-
-# Maps an arithmetic and the coordinates of a point, times first, to the statistics there.
-Stage = Callable[..., Statistics]
 
 
 class Velocity(NamedTuple):

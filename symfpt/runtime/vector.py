@@ -9,12 +9,14 @@ from typing import Any
 import numpy as np
 import scipy.special
 
-from symfpt.runtime.double_double import DoubleDouble, long_function
+from symfpt.runtime.double_double import LONG_FUNCTIONS, DoubleDouble, long_function
 from symfpt.runtime.precise import MP_LOCK
 from symfpt.runtime.tracked import Arithmetic, Tracked
 
 # The temporaries of a chunk stay in the processor's cache.
 CHUNK = 4096
+# Up to this many points cost less one by one than as an array.
+FEW = 6
 
 DOUBLE_FUNCTIONS: dict[str, Callable[..., Any]] = {
     "asin": np.arcsin,
@@ -46,6 +48,10 @@ class Doubles(Arithmetic):
     log = staticmethod(np.log)
     sqrt = staticmethod(np.sqrt)
     over = staticmethod(operator.truediv)
+    ndtr = staticmethod(scipy.special.ndtr)
+    # On values:
+    one: Any = 1.0
+    root_of = staticmethod(np.sqrt)
 
     def approx(self, value: Any) -> Any:
         return value
@@ -84,6 +90,8 @@ class DoubleDoubles(Doubles):
     unit = 2.0**-103
     underflow = 1e-290
     choose = staticmethod(DoubleDouble.where)  # type: ignore[assignment]
+    one = DoubleDouble(1.0)
+    root_of = staticmethod(LONG_FUNCTIONS["sqrt"])  # type: ignore[assignment]
 
     def approx(self, value: Any) -> Any:
         return value.high if isinstance(value, DoubleDouble) else value
@@ -103,6 +111,20 @@ class DoubleDoubles(Doubles):
 
 DOUBLES = Doubles()
 DOUBLE_DOUBLES = DoubleDoubles()
+
+
+def picked(column: Any, index: Any) -> Any:
+    """Index a flat array, or pass on a number that stands for all its entries."""
+    return column[index] if getattr(column, "ndim", 0) else column
+
+
+def in_chunks(function: Callable[..., Sequence[Any]], columns: Sequence[Any], size: int) -> Any:
+    """Apply a function to `size` points, a chunk at a time, and return the list of its outputs."""
+    if size <= CHUNK:
+        return list(function(*columns))
+    spans = (slice(start, start + CHUNK) for start in range(0, size, CHUNK))
+    parts = [function(*(picked(column, span) for column in columns)) for span in spans]
+    return [np.concatenate(row) if np.ndim(row[0]) else row[0] for row in zip(*parts, strict=True)]
 
 
 def climb(

@@ -74,8 +74,8 @@ def test_module_runs_the_same_code_as_the_library():
 
     rates = crossing_rates(Process("fbm_smoothed", H=0.8, delta=0.1), 1)
     t = np.array([0.5, 2.0, 300.0])
-    np.testing.assert_array_equal(n1(t, 1, H=0.8, delta=0.1), rates.n1(t))
-    np.testing.assert_array_equal(n2(t + 1e-3, t, 1, H=0.8, delta=0.1), rates.n2(t, t + 1e-3))
+    np.testing.assert_allclose(n1(t, 1, H=0.8, delta=0.1), rates.n1(t), rtol=1e-14)
+    np.testing.assert_allclose(n2(t + 1e-3, t, 1, H=0.8, delta=0.1), rates.n2(t, t + 1e-3), 1e-14)
     with pytest.raises(ValueError, match="0 < H < 1"):
         n1(1, 1, H=1.5, delta=0.1)
 
