@@ -11,6 +11,7 @@ from typing import Any
 import sympy
 
 from symfpt.errors import SymfptError
+from symfpt.formula.special import FiniteSum, erfcx, mittag_leffler
 from symfpt.runtime.tracked import DERIVATIVE_BOUNDS
 from symfpt.symbolic.nodes import LAG, STEP, OneSided, Power, S, Select, T
 
@@ -69,7 +70,7 @@ class FormulaWriter:
     def _hoisted(self, node: Any, hoist: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
         if not self._varies(node):
             return self._constant(node)
-        if not node.args or isinstance(node, OneSided):
+        if not node.args or isinstance(node, OneSided | FiniteSum):
             return node
         if node.is_Add or node.is_Mul:
             fixed = node.func(*(term for term in node.args if not self._varies(term)))
@@ -100,16 +101,24 @@ class FormulaWriter:
         self._methods.append(f"    @staticmethod\n    def {name}({signature}):\n{body}")
 
     def _with_limits_named(self, value: sympy.Expr) -> sympy.Expr:
-        """Replace each limit by a call of its own method, out of the reach of `cse`."""
-        if not isinstance(value, OneSided):
-            limits = sorted(value.atoms(OneSided), key=sympy.default_sort_key)
+        """Replace each limit or sum by a call of its own method, out of the reach of `cse`."""
+        if not isinstance(value, OneSided | FiniteSum):
+            limits = sorted(value.atoms(OneSided, FiniteSum), key=sympy.default_sort_key)
             return value.xreplace({node: self._with_limits_named(node) for node in limits})
         if value not in self._limits:
-            name = f"limit{len(self._limits)}"
+            name = f"{'limit' if isinstance(value, OneSided) else 'sum'}{len(self._limits)}"
             times = "".join(f", {n}" for x, n in self._variables.items() if x in value.free_symbols)
             self._limits[value] = Variable(name)
-            self._limit_calls[Variable(name)] = f"m.limit(_Formulas.{name}, p{times})"
-            self._add(name, f"m, p, step{times}", [("value", value.args[0])], single=True)
+            if isinstance(value, OneSided):
+                call = f"m.limit(_Formulas.{name}, p{times})"
+                self._add(name, f"m, p, step{times}", [("value", value.args[0])], single=True)
+            else:
+                term, index, first, last = value.args
+                call = f"finite_sum(m, p, _Formulas.{name}_range, _Formulas.{name}{times})"
+                self._add(f"{name}_range", "m, p", [("first", first), ("last", last)])
+                term = term.xreplace({index: Variable("index")})
+                self._add(name, f"m, p, index{times}", [("term", term)], single=True)
+            self._limit_calls[Variable(name)] = call
         return self._limits[value]
 
 
@@ -176,6 +185,10 @@ def _code(node: Any, names: dict[sympy.Symbol, str]) -> str:
     if isinstance(node, sympy.Abs):
         (x,) = node.args
         return f"m.select({_code(x, names)}, {_code(x, names)}, {_code(-x, names)})"
+    if isinstance(node, erfcx):
+        return call("special", "erfcx")
+    if isinstance(node, mittag_leffler):
+        return f"m.special(mittag_leffler, {', '.join(_code(x, names) for x in node.full_args)})"
     if node.func.__name__ in DERIVATIVE_BOUNDS:
         return call("function", f'"{node.func.__name__}"')
     raise SymfptError(

@@ -7,7 +7,7 @@ from fractions import Fraction
 from importlib import resources
 from typing import Any
 
-from symfpt.codegen.cache import load_formulas, process_source
+from symfpt.codegen.cache import load_formulas, process_source, uses_special_functions
 from symfpt.formula.parser import formula_text, parse_formula
 from symfpt.kernels.open_parameters import with_rates
 from symfpt.processes.arguments import Formula
@@ -96,7 +96,7 @@ def module_source(definition: Definition, backend: str = "numpy") -> str:
         argument_name(name) + _default(definition.kernel_values.get(name)) for name in names
     ]
     module, class_name = BACKENDS[backend]
-    imports, runtime = _runtime(["kernel", module])
+    imports, runtime = _runtime(["kernel", module] + ["special"] * uses_special_functions(formulas))
     record = _record(definition) | {"backend": backend}
     head = HEAD.format(
         accuracy=ACCURACY[backend],

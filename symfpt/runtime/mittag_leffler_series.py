@@ -12,7 +12,7 @@ from fractions import Fraction
 from typing import Any
 
 from symfpt.runtime.mittag_leffler import derivative_factor
-from symfpt.runtime.precise import MP, Precise, as_fraction
+from symfpt.runtime.precise import MP, MP_LOCK, Precise, as_fraction
 
 SERIES_GUARD_BITS = 64
 # Orders that are fractions with no larger denominator give their gamma functions by recurrence.
@@ -25,7 +25,7 @@ def precise_mittag_leffler(bits: int, order: Any, alpha: Any, beta: Any, x: Any)
     alpha, beta = (
         _simplified(as_fraction(value), bits - SERIES_GUARD_BITS) for value in (alpha, beta)
     )
-    with Precise(bits):
+    with MP_LOCK, Precise(bits):
         x = MP.mpf(x)
         if not x:
             return math.factorial(order) * MP.rgamma(_rounded(alpha * order + beta))
@@ -37,7 +37,7 @@ def precise_mittag_leffler(bits: int, order: Any, alpha: Any, beta: Any, x: Any)
             upper = grade + (1 if log_radius > 0 else 4)
             return _horner(_coefficients(order, alpha, beta, bits, upper / 4), x)
         tail = _horner(_coefficients(order, -alpha, beta, bits, grade / 4), 1 / x) / x
-    with Precise(bits + max(int(log_radius), 0)):
+    with MP_LOCK, Precise(bits + max(int(log_radius), 0)):
         return (_residues(order, _rounded(alpha), _rounded(beta), x) - tail) / x**order
 
 
@@ -95,7 +95,7 @@ def _coefficients(
             if sizes[-1] < largest - bits or (step < 0 and -z > 2 ** min(log_radius, 60)):
                 break
     point = math.ceil(bits - largest + len(sizes) * max(log_x, 0))
-    with Precise(128 * (bits // 128 + 1)):
+    with MP_LOCK, Precise(128 * (bits // 128 + 1)):
         inverses = _inverse_gammas(step, beta, first + len(sizes))
         sign = 1 if step > 0 else -1
         return [

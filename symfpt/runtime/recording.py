@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from symfpt.runtime.tape import Program, Tape
+from symfpt.runtime.tape import NotRecordableError, Program, Tape
 from symfpt.runtime.tracked import (
     DERIVATIVE_BOUNDS,
     ELEMENTARY_UNITS,
@@ -29,10 +29,6 @@ UNSHRINKING = DOUBLES.unit / WIDEST_UNIT
 
 # Maps a node to its weight in a sum of absolute values.
 Weights = dict[int, float]
-
-
-class NotRecordableError(Exception):
-    """The formula does something that a tape cannot hold, such as looking at a value."""
 
 
 class Recorded(Tracked):

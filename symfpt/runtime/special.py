@@ -12,7 +12,7 @@ from symfpt.errors import SymfptError
 from symfpt.runtime.double_double import DoubleDouble
 from symfpt.runtime.mittag_leffler import check_orders, mittag_leffler_doubles
 from symfpt.runtime.mittag_leffler_series import precise_mittag_leffler
-from symfpt.runtime.precise import MP, Precise
+from symfpt.runtime.precise import MP, MP_LOCK, Precise
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES, Doubles
 
@@ -34,7 +34,7 @@ def erfcx(m: Arithmetic, x: Tracked) -> Tracked:
 
 
 def precise_erfcx(bits: int, x: Any) -> Any:
-    with Precise(bits + 10 + 2 * max(MP.mag(x), 0)):
+    with MP_LOCK, Precise(bits + 10 + 2 * max(MP.mag(x), 0)):
         x = MP.mpf(x)
         if x * x > bits + 10 and x > 0:  # mpmath's erfc fails for huge x
             return MP.hyp2f0(1, 0.5, -1 / (x * x)) / (x * MP.sqrt(MP.pi))
@@ -79,7 +79,7 @@ def _beyond_doubles(m: Arithmetic, function: Callable[..., Any], *arguments: Tra
     parts = np.broadcast_arrays(*(part for x in arguments for part in (x.value.high, x.value.low)))
     points = np.stack([part.ravel() for part in parts], axis=1)
     distinct, index = np.unique(points, axis=0, return_inverse=True)
-    with Precise(LONG_BITS):
+    with MP_LOCK, Precise(LONG_BITS):
         values = [
             at_point(LONG_BITS, [MP.mpf(high) + low for high, low in point.reshape(-1, 2).tolist()])
             for point in distinct

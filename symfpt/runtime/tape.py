@@ -16,10 +16,16 @@ OPERATORS: dict[str, Callable[..., Any]] = {
     "abs": operator.abs,
 }
 NON_NEGATIVE_FUNCTIONS = ("abs", "sqrt", "exp", "cosh", "sech", "erfc")
+# A longer formula is a sum of many terms, which tracked arrays add up faster.
+MOST_NODES = 10_000
 
 # A function, the register of its result, and those of its two operands. A function of any other
 # number of operands has None for both, and picks its own from the list of registers.
 Step = tuple[Callable[..., Any], int, Any, Any]
+
+
+class NotRecordableError(Exception):
+    """The formula does something that a tape cannot hold, such as looking at a value."""
 
 
 class Tape:
@@ -59,6 +65,8 @@ class Tape:
         number = self._numbers.setdefault(node, len(self.nodes))
         if number == len(self.nodes):
             self.nodes.append(node)
+        if number > MOST_NODES:
+            raise NotRecordableError("length")
         return number
 
     def _know(self, number: int, value: float) -> None:

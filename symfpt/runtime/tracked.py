@@ -150,6 +150,10 @@ class Arithmetic:
         floor = self.where(sizes[-1] > 1, self.underflow, 0)
         return Tracked(self, value, self.where(shift == 0, 0, gain * shift) + floor, units)
 
+    def special(self, function: Callable[..., Tracked], *arguments: Any) -> Tracked:
+        """Apply a function that bounds its own error."""
+        return function(self, *map(self.number, arguments))
+
     def root(self, x: Any) -> Tracked:
         x = self.number(x)
         value = self.apply("sqrt", x.value)
