@@ -115,10 +115,7 @@ def _products_agree(left: Sequence[sympy.Expr], right: Sequence[sympy.Expr]) -> 
         return True
     if first != 0 and second != 0:
         # Common factors cancel in the quotient, and denominators are cleared.
-        quotient = first / second
-        if _term_count(quotient) > MOST_TERMS:
-            return False
-        first, second = sympy.expand_power_base(quotient).as_numer_denom()
+        first, second = sympy.expand_power_base(first / second).as_numer_denom()
     difference = first - second
     waves = difference.atoms(TrigonometricFunction, HyperbolicFunction)
     if any(len(wave.free_symbols & {T, S, MIDDLE}) > 1 for wave in waves):

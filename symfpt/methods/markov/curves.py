@@ -1,0 +1,178 @@
+"""The distribution, from the density on each panel. Each tail is summed from its own end."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from symfpt.methods.markov.mesh import KINK_MARGIN
+from symfpt.methods.markov.panel import EPSILON, ROOT_TWO_PI, Panel
+from symfpt.methods.markov.polynomials import (
+    AT_EXTREMA,
+    DEGREE,
+    EXTREMA,
+    FROM_GAUSS,
+    INTEGRAL,
+    WEIGHTS,
+    basis,
+    in_cells,
+)
+from symfpt.problem.solution import Curves
+from symfpt.support.arrays import Array
+
+# The density changes by at most exp(STEEPEST) in a cell, and is then interpolated to CELL_ERROR.
+STEEPEST = 5.0
+CELL_ERROR = 1e-9
+FEWEST_CELLS, MOST_CELLS = 4, 2048
+# Probabilities below this are not followed.
+SMALLEST = 1e-300
+SMALLEST_EXPONENT = -708.0
+# Cells with less than this share of the probability need no knots.
+FAINT = 1e-17
+# Knots halve their way towards a kink this often, since the cdf is not smooth there.
+KINK_KNOTS = 14
+
+
+class Piece(NamedTuple):
+    """A panel's density per unit of x and its error, by wall, cell and Gauss node."""
+
+    panel: Panel
+    density: Array
+    error: Array
+
+    def totals(self) -> Array:
+        """Return the probability of a passage in the panel, and its error."""
+        sums = [(array @ WEIGHTS).sum() for array in (self.density, self.error)]
+        return np.array(sums) / self.density.shape[1]
+
+
+def piece(
+    panel: Panel,
+    flux: Array,
+    error: Array,
+    error_per_rate: Array | None = None,
+    exponent: Array | None = None,
+    relative_error: float = 0.0,
+) -> Piece:
+    """Tabulate the density, which is exp(`exponent`) times `flux` times the normal density."""
+    shift = np.zeros(DEGREE + 1) if exponent is None else exponent
+    logarithm = shift @ AT_EXTREMA - (panel.heights @ AT_EXTREMA) ** 2 / 2
+    seen = np.maximum(logarithm[:, 1:], logarithm[:, :-1]) > SMALLEST_EXPONENT
+    slope = (abs(np.diff(logarithm)) * seen / np.diff(EXTREMA)).max()
+    count = 2 ** math.ceil(math.log2(min(max(2 * slope / STEEPEST, FEWEST_CELLS), MOST_CELLS)))
+    walls = len(flux)
+    values = np.vstack([shift, panel.rate, panel.heights, flux]) @ in_cells(count)
+    logarithm = values[0] - values[2 : 2 + walls] ** 2 / 2
+    scale = np.exp(np.maximum(logarithm, SMALLEST_EXPONENT)) / ROOT_TWO_PI
+    scale[logarithm < SMALLEST_EXPONENT] = 0.0
+    fluxes, errors = values[2 + walls :], error[:, None]
+    if error_per_rate is not None:
+        errors = errors + error_per_rate[:, None] * abs(values[1]) + relative_error * abs(fluxes)
+    return Piece(panel, *((scale * x).reshape(walls, count, DEGREE) for x in (fluxes, errors)))
+
+
+def empty_piece(panel: Panel) -> Piece:
+    return Piece(panel, *np.zeros((2, len(panel.heights), 1, DEGREE)))
+
+
+class Ending(NamedTuple):
+    """The survival and its error at the end of the last panel, and at any time after it."""
+
+    survival: float
+    error: float
+    survival_after: float
+    error_after: float
+
+
+class Distribution:
+    """The curves at any times, for the whole or for one wall.
+
+    Parameters
+    ----------
+    beyond
+        The probability of starting beyond each wall.
+    abrupt
+        For each wall, whether the density is infinite at t = 0.
+    """
+
+    def __init__(
+        self,
+        pieces: Sequence[Piece],
+        ending: Ending,
+        beyond: Sequence[float],
+        inside: float,
+        abrupt: Array,
+        window: float,
+    ) -> None:
+        self.ending, self.inside, self.abrupt, self.window = ending, inside, abrupt, window
+        self.beyond = np.array(beyond)[:, None]
+        self.spans = np.array([part.panel[:4] for part in pieces]).T
+        self.ends = np.array([part.panel.end for part in pieces])
+        self.counts = np.array([part.density.shape[1] for part in pieces])
+        self.firsts = np.cumsum(self.counts) - self.counts
+        # By density or error, wall, cell and node.
+        self.values = np.concatenate([np.array(part[1:]) for part in pieces], axis=2)
+        self.masses = self.values @ WEIGHTS / np.repeat(self.counts, self.counts)
+        edge = np.zeros((*self.masses.shape[:2], 1))
+        self.before = np.concatenate([edge, np.cumsum(self.masses, axis=2)], axis=2)
+        later = np.append(self.masses.sum(axis=1), np.array(ending[:2])[:, None], axis=1)
+        self.after = np.cumsum(later[:, ::-1], axis=1)[:, -2::-1]
+
+    def knots(self) -> Array:
+        """Return times between which a Gauss rule in t integrates the curves."""
+        panel = np.repeat(np.arange(self.counts.size), self.counts)
+        share = (np.arange(panel.size) - self.firsts[panel] + 1) / self.counts[panel]
+        masses = self.masses[0].sum(axis=0)
+        kept = (masses > FAINT * masses.sum()) | (share == 1)
+        kinks = np.flatnonzero((self.spans[2] == 0) & (masses[self.firsts] > 0))
+        panel = np.append(panel[kept], np.repeat(kinks, KINK_KNOTS))
+        share = np.append(share[kept], np.tile(2.0 ** -np.arange(1, KINK_KNOTS + 1), kinks.size))
+        anchor, scale, low, high = self.spans[:, panel]
+        times = anchor + scale * np.sinh(low + (high - low) * share) ** 2
+        return np.unique([0.0, *times[times < self.window * (1 - KINK_MARGIN)], self.window])
+
+    def __call__(self, t: Array, wall: int | None = None) -> Curves:
+        # At a kink, the density is that from the left.
+        panel = np.searchsorted(self.ends * (1 + 8 * EPSILON), t)
+        past, panel = panel == self.ends.size, np.minimum(panel, self.ends.size - 1)
+        anchor, scale, low, high = self.spans[:, panel]
+        v = np.arcsinh(np.sqrt(np.maximum(t - anchor, 0.0) / scale))
+        count = self.counts[panel]
+        position = np.clip((v - low) / (high - low), 0.0, 1.0) * count
+        cell = np.minimum(position.astype(int), count - 1)
+        polynomials = basis(2 * (position - cell) - 1) @ FROM_GAUSS.T
+        integrals = basis(2 * (position - cell) - 1) @ (FROM_GAUSS @ INTEGRAL).T
+        integrals[position == 0] = 0.0
+        cell += self.firsts[panel]
+        values = self.values[:, :, cell]
+        density = np.einsum("kwtn,tn->kwt", values, polynomials)
+        part = np.einsum("kwtn,tn->kwt", values, integrals) / count
+
+        with np.errstate(divide="ignore", invalid="ignore"):
+            pdf, pdf_error = density / (scale * np.sinh(2 * v) * (high - low) / 2) * ~past
+        pdf[:, v == 0], pdf_error[:, v == 0] = np.where(self.abrupt, np.inf, 0.0)[:, None], 0.0
+        finite = np.where(v == 0, 0.0, abs(pdf))
+        pdf_error = abs(pdf_error) + CELL_ERROR * finite
+        mass = abs(self.masses[0][:, cell])
+        # Interpolation within the cell, and the rounding of the time.
+        local = CELL_ERROR / DEGREE * mass * (v > 0) + 4 * EPSILON * finite * t
+        passed, passed_error = self.before[:, :, cell] + part
+        passed, passed_error = self.beyond + passed, abs(passed_error) + local
+
+        rest = (self.masses[:, :, cell] - part).sum(axis=1)
+        sf, sf_error = np.where(past, np.array(self.ending[2:])[:, None], self.after[:, cell] + rest)
+        sf_error = abs(sf_error) + local.sum(axis=0) * ~past
+        total, total_error = passed.sum(axis=0), passed_error.sum(axis=0)
+        backward = past | (sf_error < total_error)
+        sf = np.where(backward, sf, self.inside - (total - self.beyond.sum()))
+        cdf = np.where(backward & (sf < 0.5), 1 - sf, total)
+        error = np.where(backward & (sf < 0.5), sf_error, np.where(past, sf_error, 0) + total_error)
+        error += SMALLEST * (t > 0)
+        if wall is not None:
+            own = passed[wall] * np.divide(cdf, total, out=np.ones(t.size), where=total > 0)
+            error = passed_error[wall] + abs(own - passed[wall]) + np.where(past, sf_error, 0)
+            cdf, pdf, pdf_error = own, pdf[[wall]], pdf_error[[wall]]
+        # Whatever lies outside these bounds does so by less than its error.
+        cdf, sf, pdf = np.clip(cdf, 0, 1), np.clip(sf, 0, 1), np.maximum(pdf, 0).sum(axis=0)
+        return Curves(cdf, sf, pdf, error, pdf_error=pdf_error.sum(axis=0))

@@ -1,0 +1,194 @@
+"""From a Markov problem to panels on which its clock and its walls are polynomials.
+
+Divided by its standard deviation, a Gaussian Markov process is the standard Ornstein-Uhlenbeck
+process in the clock theta, with d(theta)/dt = intensity / (2 variance). A fixed start lies at
+theta = -inf, and a pinned end at +inf; the walls are then out of reach.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from symfpt.methods.markov.panel import EPSILON, FAR, Panel, UnsolvableError
+from symfpt.methods.markov.polynomials import EXTREMA, FROM_EXTREMA, INTEGRAL, last_terms
+from symfpt.problem.problem import Problem
+from symfpt.support.arrays import Array
+
+# A law is good to 1e-12 at worst.
+TOLERANCE = 1e-11
+MOST_PANELS = 20_000
+MOST_ROUNDS = 120
+# In v. The time grows 16-fold over such a panel.
+LONGEST_PANEL = 1.4
+# A fixed start is in reach from this v on, where sinh is as good as exp.
+FIRST_REACH = 3.0
+# Larger heights would leave too few digits for the small ones in the same panel.
+HIGHEST = 100.0
+# Within this many deviations of the mean, a wall moves by no more than as many in a panel.
+BULK = 6.0
+# Kinks are known to this share of their time, and the intensity may jump at one.
+KINK_MARGIN = 2e-13
+# After this lag in theta, nothing is remembered.
+LONGEST_LAG = 40.0
+# The correlation across a panel must confirm the clock to this.
+CLOCK_CHECK = 1e-7
+
+
+class Mesh(NamedTuple):
+    """The panels in order, until the window ends or no path can be left.
+
+    `complete` is false if they stop a rounding error short of the end, at a point of no variance.
+    """
+
+    panels: list[Panel]
+    complete: bool
+
+
+class _Samples(NamedTuple):
+    """What was found on some stretches, one in each row."""
+
+    spans: Array  # the segment's start and end, the scale, and the two values of v
+    ends: Array
+    end_variances: Array
+    heights: Array  # by stretch, wall and node
+    rates: Array
+
+    def rows(self, index: Array) -> "_Samples":
+        return _Samples(*(array[index] for array in self))
+
+
+def build_mesh(problem: Problem) -> Mesh:
+    """Bisect until every panel is resolved."""
+    spans, accepted = _first_spans(problem), []
+    last, complete = np.inf, True
+    for _ in range(MOST_ROUNDS):
+        samples = _sample(problem, spans)
+        begin, end = samples.ends.T
+        blocked = (samples.heights < -FAR).any(axis=1)
+        if len(problem.walls) == 2:
+            blocked |= samples.heights.sum(axis=1) < 0
+        last = min(last, np.where(blocked[:, 0], begin, end)[blocked.any(axis=1)].min(initial=last))
+        resolved, wanted = _is_resolved(samples), begin < last
+        accepted.append(samples.rows(resolved & wanted))
+        sliver = ~resolved & wanted & (end - begin <= 64 * EPSILON * end)
+        if sliver.any():
+            if begin[sliver].min() < min(last, problem.window) * (1 - 1e3 * EPSILON):
+                raise UnsolvableError
+            last, complete = begin[sliver].min(), False
+        spans = np.repeat(spans[~resolved & (begin < last)], 2, axis=0)
+        spans[::2, 4] = spans[1::2, 3] = spans[::2, 3:].mean(axis=1)
+        if not spans.size:
+            found = _Samples(*map(np.concatenate, zip(*accepted, strict=True)))
+            order = np.lexsort((found.spans[:, 3], found.spans[:, 0]))
+            return Mesh(_panels(problem, found.rows(order[found.ends[order, 0] < last])), complete)
+        if len(spans) + sum(len(part.spans) for part in accepted) > MOST_PANELS:
+            break
+    raise UnsolvableError
+
+
+def _standardised(problem: Problem, t: Array) -> tuple[Array, Array]:
+    """Return the variance, and the heights in deviations with the wall as the last axis but one."""
+    variance = problem.law.variance(t)
+    heights = np.stack([wall.height(t) + np.zeros(t.shape) for wall in problem.walls], axis=-2)
+    # A fixed start on a wall is inside.
+    heights = np.where((t == 0) & (variance == 0), 1.0, heights.swapaxes(0, -2)) / np.sqrt(variance)
+    return variance, heights.swapaxes(0, -2)
+
+
+def _intensity(problem: Problem, t: Array, start: Array, end: Array) -> Array:
+    assert problem.law.markov is not None
+    inside = np.minimum(np.maximum(t, start * (1 + KINK_MARGIN)), end * (1 - KINK_MARGIN))
+    return np.reshape(problem.law.markov.intensity(inside.ravel()), t.shape)
+
+
+def _first_spans(problem: Problem) -> Array:
+    edges = np.array([0.0, *(t for t in problem.kinks if 0 < t < problem.window), problem.window])
+    starts, ends = edges[:-1], edges[1:]
+    variance = problem.law.variance(starts)
+    memory = 2 * variance / _intensity(problem, starts, starts, ends)
+    scales = np.where(memory > 0, np.minimum(ends - starts, memory), ends - starts)
+    if variance[0] == 0:
+        scales[0] = _time_out_of_reach(problem, ends[0]) / math.sinh(FIRST_REACH) ** 2
+    spans = []
+    for start, end, scale in zip(starts, ends, scales, strict=True):
+        top = math.asinh(math.sqrt((end - start) / scale))
+        skipped = FIRST_REACH if start == 0 and variance[0] == 0 else 0.0
+        count = math.ceil((top - skipped) / LONGEST_PANEL - 1e-9)
+        cuts = [skipped + (top - skipped) * i / count for i in range(count)] + [top]
+        cuts = [0.0, *cuts] if skipped else cuts
+        spans += [(start, end, scale, a, b) for a, b in zip(cuts, cuts[1:], strict=False)]
+    return np.array(spans)
+
+
+def _time_out_of_reach(problem: Problem, end: float) -> float:
+    """Return a time before which no path from a fixed start can be at a wall."""
+    for _ in range(60):
+        times = end * 2.0 ** -np.arange(16)
+        near = np.flatnonzero(~(_standardised(problem, times)[1] > FAR).all(axis=0))
+        if not near.size or near[-1] < times.size - 1:
+            return float(times[near[-1] + 1 if near.size else 0])
+        end = times[-1]
+    raise UnsolvableError
+
+
+def _sample(problem: Problem, spans: Array) -> _Samples:
+    start, end, scale, low, high = spans.T[:, :, None]
+    v = low + (high - low) * (1 + EXTREMA) / 2
+    v[:, -1:] = high
+    t = start + scale * np.sinh(v) ** 2
+    t = np.where(v >= np.arcsinh(np.sqrt((end - start) / scale)) * (1 - 2 * EPSILON), end, t)
+    variance, heights = _standardised(problem, t)
+    speed = scale * np.sinh(2 * v) * (high - low) / 2
+    rates = np.where(v > 0, _intensity(problem, t, start, end) / (2 * variance) * speed, 0.0)
+    return _Samples(spans, t[:, :: t.shape[1] - 1], variance[:, :: t.shape[1] - 1], heights, rates)
+
+
+def _errors(samples: _Samples) -> tuple[Array, Array, Array]:
+    """Return which walls are out of reach, and the errors of the heights and of the rate."""
+    distant = (samples.heights > FAR).all(axis=2)
+    heights = np.where(distant[:, :, None], 0.0, samples.heights)
+    largest = np.maximum(samples.rates.max(axis=1), np.finfo(float).tiny)
+    rate_errors = last_terms(samples.rates @ FROM_EXTREMA) / largest
+    return distant, last_terms(heights @ FROM_EXTREMA).max(axis=1), rate_errors
+
+
+def _is_resolved(samples: _Samples) -> Array:
+    distant, height_errors, rate_errors = _errors(samples)
+    heights = np.where(distant[:, :, None], 0.0, samples.heights)
+    low, high = heights.min(axis=2), heights.max(axis=2)
+    size, change = np.maximum(-low, high).max(axis=1), (high - low).max(axis=1)
+    # The rounding of the times, as a share of the panel, sets a floor.
+    grain = samples.ends[:, 1] / (samples.ends[:, 1] - samples.ends[:, 0])
+    smooth = height_errors <= TOLERANCE * (1 + size) / 4 + 8 * EPSILON * grain * change
+    smooth &= (size <= HIGHEST) & ~((low < BULK) & (high > -BULK) & (high - low > BULK)).any(axis=1)
+    steady = rate_errors <= TOLERANCE + np.minimum(KINK_MARGIN * grain, 1e-3)
+    steady |= samples.rates.max(axis=1) < TOLERANCE**2
+    return distant.all(axis=1) | (smooth & steady)
+
+
+def _panels(problem: Problem, samples: _Samples) -> list[Panel]:
+    distant, height_errors, rate_errors = _errors(samples)
+    quiet = distant.all(axis=1)
+    ends = np.minimum(samples.heights[:, :, [0, -1]], HIGHEST)
+    straight = ends[:, :, :1] * (1 - EXTREMA) / 2 + ends[:, :, 1:] * (1 + EXTREMA) / 2
+    values = np.where(distant[:, :, None], straight, samples.heights)
+    heights = (values - values[:, :, :1]) @ FROM_EXTREMA
+    heights[:, :, 0] += values[:, :, 0]
+    rates = np.where(quiet[:, None], 0.0, samples.rates) @ FROM_EXTREMA
+    rates[:, -1] = 0.0
+
+    scale = np.sqrt(samples.end_variances).prod(axis=1)
+    correlation = np.where(scale > 0, problem.law.covariance(*samples.ends.T) / scale, 0.0)
+    miss = abs(np.exp(-(rates @ INTEGRAL).sum(axis=1)) - correlation)
+    # A negative correlation means that x has passed through 0 and changed its sign.
+    if np.any(np.where(quiet, -correlation, miss - rate_errors) > CLOCK_CHECK):
+        raise UnsolvableError
+    lags = -np.log(np.clip(correlation, math.exp(-LONGEST_LAG), 1.0))
+    rates[quiet, 0], rate_errors[quiet] = lags[quiet] / 2, 0.0
+    return [
+        Panel(start, scale, low, high, *rest)
+        for (start, _, scale, low, high), *rest in zip(
+            samples.spans.tolist(), rates, heights, distant, height_errors, rate_errors, strict=True
+        )
+    ]

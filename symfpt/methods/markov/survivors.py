@@ -1,0 +1,65 @@
+"""How many paths are left, and where, as the integral equation has it."""
+
+import numpy as np
+
+from symfpt.methods.markov.panel import FAR, ROOT_TWO_PI
+from symfpt.methods.markov.polynomials import GAUSS, WEIGHTS
+from symfpt.methods.markov.volterra import QUADRATURE_ERROR, Volterra, between, decay
+from symfpt.support.arrays import Array
+
+# The share of the panel within which the integrand of the survival counts as constant.
+LAST_MOMENT = 1e-10
+
+
+def surviving_share(volterra: Volterra, z: Array, clearance: float) -> Array:
+    """Return the probability that a path now at `z`, `clearance` from the walls, has met none."""
+    targets = z.reshape(-1, 1, 1, 1)
+
+    def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
+        loss, variance = decay(lags)
+        spread = np.sqrt(variance)
+        argument = (positions - targets + loss * targets) / spread
+        density = np.exp(np.maximum(-0.5 * argument * argument, -700.0))
+        return density / (ROOT_TWO_PI * spread), argument
+
+    # Within this lag, no path gets from a wall to any of the points.
+    passed = volterra.history.integrate(kernel, clearance**2 / 500)[..., 0]
+    return volterra.started_inside(z, 0.0)[0] - passed - volterra.history.forgotten[0]
+
+
+def survival(volterra: Volterra, heights: Array, last_lag: float) -> tuple[float, float]:
+    """Return the survival and its error, as the paths inside less those that have come back.
+
+    Unlike 1 - cdf, this keeps its digits when a wall sweeps over the process.
+    """
+    upper, lower = np.append(heights, np.inf)[:2]
+    walls = (volterra.signs * heights).reshape(-1, 1, 1, 1)
+
+    def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
+        loss, variance = decay(lags)
+        spread, shrink = np.sqrt(variance), loss * positions
+        back = between((upper - positions + shrink) / spread, (lower + positions - shrink) / spread)
+        values = back * np.exp(-positions * positions / 2) / ROOT_TWO_PI
+        return values[None], (positions - walls + loss * walls) / spread
+
+    free = float(between(upper, lower))
+    inside = free if volterra.start is None else _inside_twice(volterra, upper, lower)
+    passed, response, size = np.ravel(volterra.history.integrate(kernel, LAST_MOMENT * last_lag))
+    old, old_response = free * volterra.history.forgotten
+    error = abs(response) + abs(old_response) + 10 * QUADRATURE_ERROR * (inside + size)
+    return float(inside - passed - old), float(error)
+
+
+def _inside_twice(volterra: Volterra, upper: float, lower: float) -> float:
+    """Return the probability of being inside both at a random start and now."""
+    assert volterra.start is not None
+    loss, variance = decay(np.asarray(volterra.elapsed))
+    steps = 2.0 ** np.arange(-8, 4)
+    steps = np.concatenate([-steps, [0], steps])
+    fronts = (volterra.start * [1, -1])[:, None] + np.sqrt(variance) * steps
+    edges = [np.arange(-40.0, 41), upper + steps, steps - lower, fronts.ravel() / (1 - loss)]
+    cuts = np.unique(np.clip(np.concatenate(edges), -min(lower, FAR + 2), min(upper, FAR + 2)))
+    half = np.diff(cuts)[:, None] / 2
+    z = cuts[:-1, None] + half * (1 + GAUSS)
+    density = volterra.started_inside(z, 0.0)[0] * np.exp(-z * z / 2) / ROOT_TWO_PI
+    return float(np.sum(density * half * WEIGHTS))

@@ -1,0 +1,196 @@
+"""The Volterra equation of the second kind for the density of the first passage.
+
+This is the equation of Buonocore, Nobile and Ricciardi (1987) for dz = -z d(theta) + sqrt(2) dW,
+divided by the normal density at the wall. Its unknown, the flux q, is then of moderate size
+however unlikely a passage is. For a wall c, and r = exp(-lag),
+
+    q = (c - c') u - 2 du/dz - integral of q (2 (c - r y) / (1 - r^2) - c - c') N(y; r c, 1 - r^2),
+
+where y is the position of a wall at the earlier time, and u(z) is the probability that a path now
+at z started inside. It is solved by collocation at the Gauss nodes of one panel after another.
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebvander
+from scipy.special import ndtr
+
+from symfpt.methods.markov import polynomials
+from symfpt.methods.markov.history import History, unresolved
+from symfpt.methods.markov.panel import EPSILON, ROOT_TWO_PI, SIGNS, Panel
+from symfpt.methods.markov.polynomials import (
+    AT_GAUSS,
+    DEGREE,
+    DERIVATIVE,
+    FROM_GAUSS,
+    GAUSS,
+    WEIGHTS,
+    last_terms,
+)
+from symfpt.support.arrays import Array
+
+# The error of the quadratures, as a share of the terms of the equation.
+QUADRATURE_ERROR = 1e-12
+# The exponent that the cell next to the diagonal may reach.
+FIRST_EXPONENT = 6.0
+MOST_LEVELS = 60
+SHORTEST_LAG = 1e-300
+SLOPE_AT_GAUSS = DERIVATIVE @ AT_GAUSS
+
+
+class Flux(NamedTuple):
+    """The series of q d(theta)/dx and of its response to errors, and its error, for each wall."""
+
+    series: Array
+    error: Array
+
+
+def decay(lag: Array) -> tuple[Array, Array]:
+    """Return 1 - r and 1 - r^2."""
+    loss = -np.expm1(-np.maximum(lag, SHORTEST_LAG))
+    return loss, loss * (2 - loss)
+
+
+def between(first: Array, second: Array) -> Array:
+    """Return P(-second < Z < first) for a standard normal Z, with its digits in both tails."""
+    return ndtr(np.minimum(first, second)) - ndtr(-np.maximum(first, second))
+
+
+class Volterra:
+    """The solution up to the end of the last panel that was accepted.
+
+    Parameters
+    ----------
+    start
+        The heights of the walls at a random start, or None for a fixed one.
+    accuracy
+        The error allowed on a panel, as a share of the terms of the equation.
+    """
+
+    def __init__(self, walls: int, start: Array | None, accuracy: float) -> None:
+        self.history = History(walls)
+        self.signs = SIGNS[:walls]
+        self.start = None if start is None else np.append(start, np.inf)[:2]
+        self.accuracy = accuracy
+        self.elapsed = 0.0
+
+    def accept(self, panel: Panel, flux: Flux | None = None, mass: Array | None = None) -> None:
+        self.history.add(panel, flux and flux.series, mass)
+        self.elapsed += float(panel.clock.sum())
+
+    def started_inside(self, z: Array, lag: Array | float) -> tuple[Array, Array]:
+        """Return u and du/dz, a `lag` after the present."""
+        if self.start is None:
+            return np.ones(z.shape), np.zeros(z.shape)
+        loss, variance = decay(np.asarray(self.elapsed + lag))
+        spread = np.sqrt(variance)
+        upper = (self.start[0] - z + loss * z) / spread
+        lower = (self.start[1] + z - loss * z) / spread
+        slope = np.exp(-lower * lower / 2) - np.exp(-upper * upper / 2)
+        return between(upper, lower), slope * (1 - loss) / (ROOT_TWO_PI * spread)
+
+    def solve(self, panel: Panel) -> Flux | None:
+        """Solve on the next panel, or return None if it must be split."""
+        clock, signs = panel.clock, self.signs[:, None]
+        lag, rate = clock @ AT_GAUSS, np.maximum(panel.rate @ AT_GAUSS, SHORTEST_LAG)
+        height, slope = panel.heights @ AT_GAUSS, panel.heights @ SLOPE_AT_GAUSS
+        near = ~panel.distant[:, None]
+        matrix = self._own_part(panel, rate, height, slope)
+        if matrix is None:
+            return None
+
+        z, drift = signs * height, height * rate - slope
+        inside, gradient = self.started_inside(z, lag)
+        forcing = drift * inside - 2 * signs * gradient * rate
+        # Arrays over targets, one for each wall and node.
+        z, sign, rates, motion = (
+            (array + 0 * z).reshape(-1, 1, 1, 1)
+            for array in (z, signs, rate, height * rate + slope)
+        )
+
+        def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
+            loss, variance = decay(np.tile(lag, len(signs)).reshape(z.shape) + lags)
+            return _kernel(positions - z, z, loss, variance, sign * rates, motion)
+
+        past = self.history.integrate(kernel, max(lag[0], SHORTEST_LAG)) + np.outer(
+            drift, [*self.history.forgotten, 0.0]
+        )
+        value, response, size = past.T.reshape(3, *height.shape) * near
+        inverse = np.linalg.inv(matrix)
+        flux = (inverse @ (forcing * near - value).ravel()).reshape(height.shape)
+        size += abs(forcing) + (abs(height * rate) + abs(slope)) * inside * EPSILON * DEGREE**2
+        size = np.maximum(size, abs(flux)).max(axis=1)
+        series = flux @ FROM_GAUSS
+        error = last_terms(series[:, :-1])
+        # Rounding makes the wall rough, which counts on a panel so short that paths hardly move.
+        rounding = 64 * EPSILON * (1 + abs(height).max()) / math.sqrt(max(lag[0], SHORTEST_LAG))
+        if not np.all(error <= (self.accuracy + rounding) * size) and panel.divisible:
+            return None
+        error += (QUADRATURE_ERROR + panel.rate_error) * size
+        error += panel.height_error * (abs(height * flux).max(axis=1) + DEGREE**2 / 2 * inside.max())
+        error *= near[:, 0]
+        response = (inverse @ (error[:, None] - response).ravel()).reshape(height.shape)
+        error = np.maximum(error, abs(response).max(axis=1))
+        return Flux(np.array([series, response @ FROM_GAUSS]), error)
+
+    def _own_part(self, panel: Panel, rate: Array, height: Array, slope: Array) -> Array | None:
+        """Return the matrix of the equation, or None if the quadrature cannot follow the walls."""
+        walls, near = len(height), ~panel.distant
+        exponent = rate + (height * rate - slope)[near] ** 2 / (4 * rate)
+        if walls == 2:
+            # The other wall must be out of reach across the first cell.
+            exponent = np.maximum(exponent, 100 * FIRST_EXPONENT * rate / height.sum(axis=0) ** 2)
+        largest = max(((1 + GAUSS) * exponent).max() / FIRST_EXPONENT, 1.0)
+        steps, weights = _own_rule(math.ceil(min(math.log(largest, 4), MOST_LEVELS)))
+        changes = np.vstack([panel.clock, self.signs[:, None] * panel.heights]) @ steps
+        changes = changes.reshape(1 + walls, DEGREE, -1)
+        z = (self.signs[:, None] * height)[:, :, None]
+        # The axes are the target's wall, the source's wall, the target's node and the source's.
+        offsets = (z - z[:, None]) - changes[1:]
+        values, arguments = _kernel(
+            offsets,
+            z[:, None],
+            *decay(changes[0]),
+            (self.signs[:, None] * rate)[:, None, :, None],
+            (height * rate + slope)[:, None, :, None],
+        )
+        cells = arguments[near][:, near].reshape(-1, DEGREE)
+        if panel.divisible and unresolved(cells).any():
+            return None
+        values[~near] = 0.0
+        blocks = values.reshape(walls**2, DEGREE, -1).swapaxes(0, 1) @ weights
+        matrix = blocks.reshape(DEGREE, walls, walls, DEGREE).swapaxes(0, 1)
+        return np.eye(walls * DEGREE) + matrix.reshape(walls * DEGREE, -1)
+
+
+def _kernel(
+    offset: Array, z: Array, loss: Array, variance: Array, signed_rate: Array, motion: Array
+) -> tuple[Array, Array]:
+    """Return the kernel for a source at z + `offset`, and the argument of its normal density."""
+    scale = 1 / np.sqrt(variance)
+    argument = (offset + loss * z) * scale
+    gain = 2 * signed_rate / variance
+    factor = offset * (gain * (loss - 1)) + (gain * loss * z - motion)
+    # NumPy's exp is slow where it underflows.
+    density = np.exp(np.maximum(-0.5 * argument * argument, -700.0))
+    return factor * density * (scale / ROOT_TWO_PI), argument
+
+
+@functools.cache
+def _own_rule(levels: int) -> tuple[Array, Array]:
+    """Return a rule from the panel's start to each node, in the root of the distance from the node.
+
+    The first matrix takes a series to its changes from each point to its node. The second takes the
+    kernel at a node's points to the weights of the unknowns.
+    """
+    edges = np.append(0.0, 2.0 ** np.arange(-levels, 1))
+    half = np.diff(edges)[:, None] / 2
+    root, weight = (edges[:-1, None] + half * (1 + GAUSS)).ravel(), (half * WEIGHTS).ravel()
+    length = 1 + GAUSS[:, None]
+    steps = length * root**2
+    unknowns = chebvander(GAUSS[:, None] - steps, DEGREE) @ FROM_GAUSS.T
+    changes = polynomials.differences(GAUSS[:, None], steps).reshape(-1, DEGREE + 1)
+    return np.ascontiguousarray(changes.T), (2 * length * root * weight)[:, :, None] * unknowns
