@@ -20,7 +20,8 @@ class FormulaDiffusion:
     law: "FormulaLaw"
 
     def intensity(self, t: Array) -> Array:
-        return self.law.gaussian.values("noise", "moments_at", slice(3, 4), [t])[0]
+        # On t = s the two branches of |g(t) - g(s)| tie, and the other one gives the opposite sign.
+        return abs(self.law.gaussian.values("noise", "moments_at", slice(3, 4), [t])[0])
 
     def damping(self, t: Array) -> Array:
         variance, intensity = self.law.variance(t), self.intensity(t)

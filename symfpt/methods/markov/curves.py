@@ -161,7 +161,9 @@ class Distribution:
         passed, passed_error = self.beyond + passed, abs(passed_error) + local
 
         rest = (self.masses[:, :, cell] - part).sum(axis=1)
-        sf, sf_error = np.where(past, np.array(self.ending[2:])[:, None], self.after[:, cell] + rest)
+        sf, sf_error = np.where(
+            past, np.array(self.ending[2:])[:, None], self.after[:, cell] + rest
+        )
         sf_error = abs(sf_error) + local.sum(axis=0) * ~past
         total, total_error = passed.sum(axis=0), passed_error.sum(axis=0)
         backward = past | (sf_error < total_error)

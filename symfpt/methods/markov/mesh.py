@@ -5,6 +5,7 @@ process in the clock theta, with d(theta)/dt = intensity / (2 variance). A fixed
 theta = -inf, and a pinned end at +inf; the walls are then out of reach.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -117,7 +118,7 @@ def _first_spans(problem: Problem) -> Array:
         count = math.ceil((top - skipped) / LONGEST_PANEL - 1e-9)
         cuts = [skipped + (top - skipped) * i / count for i in range(count)] + [top]
         cuts = [0.0, *cuts] if skipped else cuts
-        spans += [(start, end, scale, a, b) for a, b in zip(cuts, cuts[1:], strict=False)]
+        spans += [(start, end, scale, a, b) for a, b in itertools.pairwise(cuts)]
     return np.array(spans)
 
 
@@ -148,7 +149,7 @@ def _errors(samples: _Samples) -> tuple[Array, Array, Array]:
     """Return which walls are out of reach, and the errors of the heights and of the rate."""
     distant = (samples.heights > FAR).all(axis=2)
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
-    largest = np.maximum(samples.rates.max(axis=1), np.finfo(float).tiny)
+    largest = np.maximum(abs(samples.rates).max(axis=1), np.finfo(float).tiny)
     rate_errors = last_terms(samples.rates @ FROM_EXTREMA) / largest
     return distant, last_terms(heights @ FROM_EXTREMA).max(axis=1), rate_errors
 
@@ -163,7 +164,7 @@ def _is_resolved(samples: _Samples) -> Array:
     smooth = height_errors <= TOLERANCE * (1 + size) / 4 + 8 * EPSILON * grain * change
     smooth &= (size <= HIGHEST) & ~((low < BULK) & (high > -BULK) & (high - low > BULK)).any(axis=1)
     steady = rate_errors <= TOLERANCE + np.minimum(KINK_MARGIN * grain, 1e-3)
-    steady |= samples.rates.max(axis=1) < TOLERANCE**2
+    steady |= abs(samples.rates).max(axis=1) < TOLERANCE**2
     return distant.all(axis=1) | (smooth & steady)
 
 
@@ -182,7 +183,7 @@ def _panels(problem: Problem, samples: _Samples) -> list[Panel]:
     correlation = np.where(scale > 0, problem.law.covariance(*samples.ends.T) / scale, 0.0)
     miss = abs(np.exp(-(rates @ INTEGRAL).sum(axis=1)) - correlation)
     # A negative correlation means that x has passed through 0 and changed its sign.
-    if np.any(np.where(quiet, -correlation, miss - rate_errors) > CLOCK_CHECK):
+    if not np.all(np.where(quiet, -correlation, miss - rate_errors) <= CLOCK_CHECK):
         raise UnsolvableError
     lags = -np.log(np.clip(correlation, math.exp(-LONGEST_LAG), 1.0))
     rates[quiet, 0], rate_errors[quiet] = lags[quiet] / 2, 0.0

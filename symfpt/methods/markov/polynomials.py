@@ -1,4 +1,4 @@
-"""Chebyshev series on [-1, 1]. Coefficients lie along the last axis, and matrices act from the right."""
+"""Chebyshev series on [-1, 1]. Coefficients are the last axis, and matrices act from the right."""
 
 import functools
 

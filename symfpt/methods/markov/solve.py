@@ -51,7 +51,9 @@ def solve_markov(
     if not np.isfinite([found.cdf, found.error]).all():
         return None
     name = relative_to or "cdf"
-    error, value = (found.error[-1], found.sf[-1]) if name == "sf" else (found.error.max(), found.cdf[-1])
+    error, value = (
+        (found.error[-1], found.sf[-1]) if name == "sf" else (found.error.max(), found.cdf[-1])
+    )
     converged = bool(error <= rtol * value + 10 * SMALLEST)
     note = Note(
         f"The error of the integral equation is {error:.2g}, where the last {name} is {value:.3g}, "

@@ -175,7 +175,9 @@ class Tail:
                 return None
             self.level -= space < 1e-3 and self.level > 1
             self._edge = edge
-            self._state = lambda degree: basis(_grid(degree).nodes, fine.shape.size - 1) @ fine.shape
+            self._state = lambda degree: (
+                basis(_grid(degree).nodes, fine.shape.size - 1) @ fine.shape
+            )
             self.error += space_drift + time_drift
             self.error += (panel.rate_error + 10 * panel.height_error) * integral.sum()
             exponent[0] += self.log_survival

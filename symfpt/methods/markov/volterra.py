@@ -130,7 +130,9 @@ class Volterra:
         if not np.all(error <= (self.accuracy + rounding) * size) and panel.divisible:
             return None
         error += (QUADRATURE_ERROR + panel.rate_error) * size
-        error += panel.height_error * (abs(height * flux).max(axis=1) + DEGREE**2 / 2 * inside.max())
+        error += panel.height_error * (
+            abs(height * flux).max(axis=1) + DEGREE**2 / 2 * inside.max()
+        )
         error *= near[:, 0]
         response = (inverse @ (error[:, None] - response).ravel()).reshape(height.shape)
         error = np.maximum(error, abs(response).max(axis=1))
