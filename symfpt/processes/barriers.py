@@ -11,8 +11,10 @@ from numpy.typing import ArrayLike
 
 from symfpt.errors import SymfptError
 from symfpt.formula.values import is_number
+from symfpt.processes.arguments import BarrierLike, CurveLike, is_function
 from symfpt.processes.curves import Curve, Parameters, Transform, as_text
 from symfpt.processes.process_law import ProcessLaw
+from symfpt.processes.time_curve import MappedCurve, TimeCurve
 from symfpt.processes.walls import ProcessWall, wall_at
 from symfpt.runtime.evaluate import evaluate
 from symfpt.runtime.tracked import Arithmetic, Tracked
@@ -40,6 +42,10 @@ class Fixed:
     value: Fraction
     constant = True
 
+    @property
+    def text(self) -> str:
+        return str(self.value)
+
     def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         return [m.exact(self.value), m.number(0)]
 
@@ -59,7 +65,7 @@ class Preimage:
     def constant(self) -> bool:
         return self.level.constant
 
-    def at(self, m: Any, t: Tracked) -> list[Tracked]:
+    def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         target, target_slope = self.level.at(m, t)
         x = m.number(self._guess(np.asarray(target.approx, dtype=float))[()])
         # Each of Newton's steps doubles the digits; the last one only measures the error.
@@ -102,7 +108,7 @@ class Mirrored:
 class Barrier:
     """One or two levels, each with the sign of the direction in which it is crossed."""
 
-    levels: tuple[tuple[int, Level], ...]
+    levels: tuple[tuple[int, Level | TimeCurve], ...]
     side: str
     texts: tuple[str, ...]
     parameters: Parameters
@@ -111,9 +117,13 @@ class Barrier:
         levels = self.levels
         for transform in reversed(transforms):
             levels = tuple(
-                (sign * transform.direction, Preimage(level, transform)) for sign, level in levels
+                (sign * transform.direction, _preimage(level, transform)) for sign, level in levels
             )
         return tuple(wall_at(law, sign, level) for sign, level in levels)
+
+    @property
+    def has_formulas(self) -> bool:
+        return not any(isinstance(level, TimeCurve) for _, level in self.levels)
 
     @property
     def label(self) -> float | str:
@@ -132,12 +142,30 @@ class Barrier:
         )
 
 
-def read_level(what: str, text: str, parameters: Parameters) -> Level:
+def _preimage(level: Level | TimeCurve, transform: Transform) -> Level | TimeCurve:
+    if isinstance(level, TimeCurve):
+        return MappedCurve(level, transform)
+    return Preimage(level, transform)
+
+
+def read_level(
+    what: str, source: "CurveLike | TimeCurve", parameters: Parameters
+) -> Fixed | Curve | TimeCurve:
+    """Read a number, a formula in t or a function. It may use `parameters`."""
+    if isinstance(source, TimeCurve):
+        return source
+    if is_function(source):
+        from symfpt.processes.numeric.curves import curve_of
+
+        return curve_of(what, source, parameters)
+    text = as_text(what, source, ("t",), parameters)
     return Fixed(Fraction(text)) if is_number(text) else Curve(what, text, "t", parameters)
 
 
-def read_barrier(barrier: Any, side: str, parameters: Parameters) -> Barrier:
-    """Read a number, a formula in t, or a pair (lower, upper). Formulas may use `parameters`."""
+def read_barrier(
+    barrier: BarrierLike | Barrier | None, side: str, parameters: Parameters
+) -> Barrier:
+    """Read one level, or a pair (lower, upper)."""
     if isinstance(barrier, Barrier):
         return barrier
     if not isinstance(side, str) or side not in SIDES:
@@ -145,26 +173,31 @@ def read_barrier(barrier: Any, side: str, parameters: Parameters) -> Barrier:
             f"side is {side!r}.{suggestion(str(side), SIDES)} Choose 'upper', 'lower' or 'both'."
         )
     is_band = isinstance(barrier, tuple)
-    if barrier is None or (is_band and (len(barrier) != 2 or side == "lower")):
+    sources = barrier if isinstance(barrier, tuple) else (barrier,)
+    if barrier is None or (is_band and (len(sources) != 2 or side == "lower")):
         raise SymfptError(
-            f"The barrier is {barrier!r} with side={side!r}. Give a number or a formula in t, or "
-            "for a band the pair (lower, upper)."
+            f"The barrier is {barrier!r} with side={side!r}. Give a number, a formula or a "
+            "function of t, or for a band the pair (lower, upper)."
         )
-    texts = tuple(
-        as_text("barrier", b, ("t",), parameters) for b in (barrier if is_band else [barrier])
-    )
-    levels = [read_level("barrier", text, parameters) for text in texts]
+    read = [read_level("barrier", source, parameters) for source in sources]
+    texts = tuple(level.text for level in read)
+    levels: list[Level | TimeCurve] = [*read]
     used = {n: v for level in levels for n, v in getattr(level, "parameters", {}).items()}
     if side == "both" and not is_band:
-        levels.insert(0, Mirrored(levels[0]))
+        (level,) = levels
+        levels.insert(0, MappedCurve(level) if isinstance(level, TimeCurve) else Mirrored(level))
     side = "both" if is_band else side
     return Barrier(tuple(zip(SIDES[side], levels, strict=True)), side, texts, used)
 
 
-def barrier_levels(barrier: Any, side: str, t: ArrayLike) -> list[tuple[int, Array]]:
+def barrier_levels(
+    barrier: BarrierLike | Barrier, side: str, t: ArrayLike
+) -> list[tuple[int, Array]]:
     """Return the sign of each wall and its position at the times `t`, to eight digits or more."""
 
-    def positions(level: Level) -> Array:
+    def positions(level: Level | TimeCurve) -> Array:
+        if isinstance(level, TimeCurve):
+            return level.value(t)
         times = 0.0 if level.constant else t
         values = evaluate("barrier", lambda m, t: level.at(m, t)[:1], [times], rtol=1e-8)[0]
         return np.broadcast_to(values, np.shape(t))

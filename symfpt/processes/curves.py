@@ -12,6 +12,7 @@ from symfpt.codegen.cache import curve_source, load_formulas
 from symfpt.errors import SymfptError
 from symfpt.formula.names import canonical_name
 from symfpt.formula.values import exact_value, is_number
+from symfpt.processes.arguments import Number
 from symfpt.runtime.bound import Bound
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES
@@ -21,7 +22,7 @@ from symfpt.support.text import suggestion
 Parameters = Mapping[str, Fraction]
 
 
-def as_text(what: str, source: Any, variables: tuple[str, ...], given: Collection[str]) -> str:
+def as_text(what: str, source: object, variables: tuple[str, ...], given: Collection[str]) -> str:
     """Return a formula, a SymPy expression or a number as the text of a formula."""
     if isinstance(source, str) and not is_number(source):
         return source.strip()
@@ -31,13 +32,13 @@ def as_text(what: str, source: Any, variables: tuple[str, ...], given: Collectio
         return formula_text(parse_formula(source, variables, given))
     if callable(source):
         raise SymfptError(
-            f"The {what} is a Python function, which cannot be differentiated. Give a number, or "
+            f"The {what} is a Python function, which it cannot be here. Give "
             f"a formula in {variables[0]} as text or from SymPy."
         )
     return str(exact_value(f"The {what}", source))
 
 
-def exact_parameters(values: Mapping[str, Any]) -> dict[str, Fraction]:
+def exact_parameters(values: Mapping[str, Number]) -> dict[str, Fraction]:
     exact = {canonical_name(name): exact_value(name, value) for name, value in values.items()}
     if len(exact) < len(values):
         raise SymfptError(f"Two of {', '.join(values)} name the same parameter. Give it once.")
@@ -92,9 +93,10 @@ class Curve:
     def switches(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         return self.bound.call("time_switches", m, t)
 
-    def doubles(self, x: ArrayLike) -> Array:
+    def doubles(self, x: ArrayLike, order: int = 0) -> Array:
+        """Return the value, or with order 1 the slope."""
         with np.errstate(all="ignore"):
-            return self.at(DOUBLES, DOUBLES.number(x))[0].approx + np.zeros(np.shape(x))
+            return self.at(DOUBLES, DOUBLES.number(x))[order].approx + np.zeros(np.shape(x))
 
 
 class Transform(Curve):

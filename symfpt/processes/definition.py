@@ -5,14 +5,19 @@ import keyword
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any
-
-import numpy as np
+from typing import TYPE_CHECKING, Any
 
 from symfpt.codegen.cache import curve_source, load_formulas, process_source
 from symfpt.errors import SymfptError
 from symfpt.formula.values import exact_value, is_number
-from symfpt.processes.arguments import CurveLike, Formula, Number
+from symfpt.processes.arguments import (
+    CovarianceLike,
+    CurveLike,
+    Formula,
+    Number,
+    TimeFunction,
+    is_function,
+)
 from symfpt.processes.barriers import read_level
 from symfpt.processes.curves import (
     Parameters,
@@ -24,45 +29,52 @@ from symfpt.processes.curves import (
 from symfpt.processes.derived_laws import WithMean
 from symfpt.processes.description import CovarianceFormula, Description
 from symfpt.processes.formula_law import FormulaLaw, shared_law
-from symfpt.processes.models import MODELS
+from symfpt.processes.models import MODELS, read_covariance
 from symfpt.processes.process_law import ProcessLaw
-from symfpt.processes.time_curve import FormulaCurve
+from symfpt.processes.starts import START_NAMES, Starts, read_starts, started
+from symfpt.processes.time_curve import FormulaCurve, TimeCurve
 from symfpt.processes.validity import check_formula
-from symfpt.runtime.bound import PROBE_TIMES, check_domains
+from symfpt.runtime.bound import check_domains
 from symfpt.support.text import suggestion
-from symfpt.symbolic.recipe import OnlyNamesError, Recipe, Start
+from symfpt.symbolic.recipe import OnlyNamesError, Recipe
 
-START_NAMES = ("x0", "v0")
+if TYPE_CHECKING:
+    from symfpt.processes.numeric.readings import Readings
 
 
 @dataclass(frozen=True, eq=False)
 class Definition:
-    """A description with its values, and the user's mean, start and transforms.
+    """A description with its values, and the user's mean, start, readings and transforms.
 
     For `generate` and `derive`, parameters may be left without `values`. Then there is no `law`.
     """
 
     description: Description
-    mean: str
+    mean: str | TimeFunction | TimeCurve
     values: Parameters
-    start: Mapping[Start, Fraction] = field(default_factory=dict)
+    start: Starts = field(default_factory=dict)
+    readings: "Readings | None" = None
     transforms: tuple[Transform, ...] = ()
 
     @classmethod
     def of(
-        cls, description: Description, mean: CurveLike, parameters: Mapping[str, Number]
+        cls,
+        description: Description,
+        mean: "CurveLike | TimeCurve",
+        parameters: Mapping[str, Number],
     ) -> "Definition":
         """Join a description to a mean and to values. Nothing is derived yet."""
         values = exact_parameters(description.defaults) | exact_parameters(parameters)
-        return cls(description, as_text("mean", mean, ("t",), values), dict(sorted(values.items())))
+        if not (is_function(mean) or isinstance(mean, TimeCurve)):
+            mean = as_text("mean", mean, ("t",), values)
+        return cls(description, mean, dict(sorted(values.items())))
 
     @classmethod
     def read(
-        cls, covariance: Formula, mean: CurveLike, parameters: Mapping[str, Number]
+        cls, covariance: CovarianceLike, mean: CurveLike, parameters: Mapping[str, Number]
     ) -> "Definition":
-        """Read a formula or a model's name."""
-        text = as_text("covariance", covariance, ("t", "s", "tau"), exact_parameters(parameters))
-        return cls.of(MODELS.get(text) or CovarianceFormula(text), mean, parameters)
+        """Read a formula, a model's name or a function."""
+        return cls.of(read_covariance(covariance, exact_parameters(parameters)), mean, parameters)
 
     @property
     def name(self) -> str:
@@ -74,7 +86,7 @@ class Definition:
         recipe = self.description.recipe(self.values)
         if recipe is None:
             return None
-        means = [mean for mean in (recipe.mean, self.mean) if mean != "0"] or ["0"]
+        means = [m for m in (recipe.mean, self.mean) if isinstance(m, str) and m != "0"] or ["0"]
         return recipe._replace(
             mean=means[0] if len(means) == 1 else "({}) + ({})".format(*means),
             given=tuple(self.values),
@@ -84,7 +96,11 @@ class Definition:
 
     @property
     def _why_numeric(self) -> str | None:
-        return None if self._recipe else self.description.why_numeric
+        if not self._recipe:
+            return self.description.why_numeric
+        if self.readings:
+            return "it is conditioned on readings"
+        return None if isinstance(self.mean, str) else "its mean is a function or a table"
 
     @property
     def has_formulas(self) -> bool:
@@ -113,14 +129,31 @@ class Definition:
 
     @functools.cached_property
     def law(self) -> ProcessLaw:
-        if self._recipe:
-            return shared_law(self.source, tuple(self.kernel_values.items()))
-        law = self.description.law(self.values)
-        return law if self.mean == "0" else WithMean(law, self._mean_curve)
+        law = self._formula_law(self._recipe) if self._recipe else self._numeric_law()
+        if self.readings is None:
+            return law
+        from symfpt.processes.numeric.conditioned import conditioned
 
-    @property
-    def _mean_curve(self) -> FormulaCurve:
-        return FormulaCurve("mean", read_level("mean", self.mean, self.values))
+        return conditioned(law, self.readings)
+
+    def _formula_law(self, recipe: Recipe) -> ProcessLaw:
+        values = {**self.values, **{start.name: x for start, x in self.start.items()}}
+        if isinstance(self.mean, str):
+            return shared_law(_source(recipe), tuple(values.items()))
+        # The formulas start from what the mean leaves of each value.
+        curve = self._mean_curve
+        for start in self.start:
+            values[start.name] -= Fraction(float((curve.slope if start.order else curve.value)(0)))
+        return WithMean(shared_law(_source(recipe), tuple(values.items())), curve)
+
+    def _numeric_law(self) -> ProcessLaw:
+        law = self.description.law(self.values)
+        return started(law if self.mean == "0" else WithMean(law, self._mean_curve), self.start)
+
+    @functools.cached_property
+    def _mean_curve(self) -> TimeCurve:
+        level = read_level("mean", self.mean, self.values)
+        return level if isinstance(level, TimeCurve) else FormulaCurve("mean", level)
 
     @property
     def first_time(self) -> float:
@@ -133,7 +166,9 @@ class Definition:
         names = [*self.description.parameters(self.values)]
         if self._recipe:
             names += load_formulas(_source(self._recipe._replace(start=()))).parameters
-        elif not is_number(self.mean):
+        if not isinstance(self.mean, str):
+            names += self._mean_curve.parameters
+        elif not self._recipe and not is_number(self.mean):
             names += load_formulas(curve_source(self.mean, "t", tuple(self.values))).parameters
         return list(dict.fromkeys(names))
 
@@ -161,23 +196,29 @@ class Definition:
             self.law.check(window)
 
     def given(self, x0: Number | None = None, v0: Number | None = None) -> "Definition":
-        if self.transforms:
-            raise SymfptError(
-                "The start of a transformed process is ambiguous. Call given() first, with the "
-                "Gaussian process's own x0 and v0, and then transformed()."
-            )
+        self._refuse_transformed("The start", "given()", "x0 and v0")
         new = {i: exact_value(START_NAMES[i], x) for i, x in enumerate((x0, v0)) if x is not None}
         wanted = {start.order: value for start, value in self.start.items()} | new
-        free = replace(self, start={}).law
-        starts: dict[Start, Fraction] = {}
-        for order, value in sorted(wanted.items()):
-            name = START_NAMES[order]
-            while name in self.values:
-                name += "_given"
-            starts[Start(name, order, _is_random_at_start(free, order, value, [*starts]))] = value
-        result = replace(self, start=starts)
+        free = replace(self, start={}, readings=None).law
+        result = replace(self, start=read_starts(free, wanted, self.values))
         result.law  # noqa: B018 (a refusal belongs to this call)
         return result
+
+    def observed(self, readings: "Readings") -> "Definition":
+        self._refuse_transformed("A reading", "observed()", "values")
+        self.check(float(readings.times.max()))
+        result = replace(
+            self, readings=self.readings.joined(readings) if self.readings else readings
+        )
+        result.law  # noqa: B018 (a refusal belongs to this call)
+        return result
+
+    def _refuse_transformed(self, what: str, call: str, values: str) -> None:
+        if self.transforms:
+            raise SymfptError(
+                f"{what} of a transformed process is ambiguous. Call {call} first, with the "
+                f"Gaussian process's own {values}, and then transformed()."
+            )
 
     def transformed(self, transform: Formula, parameters: Mapping[str, Number]) -> "Definition":
         own = exact_parameters(parameters)
@@ -192,24 +233,39 @@ class Definition:
         """Return the same process with other values for some parameters."""
         result = Definition.of(self.description, self.mean, {**self.values, **values}).checked()
         if self.start:
-            result = result.given(**self._named_start)
+            result = result.given(**self.named_start)
+        if self.readings:
+            result = result.observed(self.readings)
         for curve in self.transforms:
             own = {name: x for name, x in curve.parameters.items() if name not in self.values}
             result = result.transformed(curve.text, own)
         return result
 
     @property
-    def _named_start(self) -> dict[str, Fraction]:
+    def named_start(self) -> dict[str, Fraction]:
         return {START_NAMES[start.order]: value for start, value in self.start.items()}
 
+    @property
+    def transformed_start(self) -> float | None:
+        """x0 in the barrier's units, if those are not its own."""
+        if not self.transforms or "x0" not in self.named_start:
+            return None
+        value = float(self.named_start["x0"])
+        for transform in self.transforms:
+            value = float(transform.doubles(value))
+        return value
+
     def describe(self) -> dict[str, Any]:
-        """Return what a result file needs to rebuild the process."""
+        """Return what a result file needs to rebuild the process, or to recognise its numbers."""
+        image = self.transformed_start
         return {
             "process": self.name,
             **self.description.details(),
-            "mean": self.mean,
+            "mean": self.mean if isinstance(self.mean, str) else self._mean_curve.text,
             "parameters": {name: float(value) for name, value in self.values.items()},
-            "start": {name: float(value) for name, value in self._named_start.items()},
+            "start": {name: float(value) for name, value in self.named_start.items()},
+            **({"readings": self.readings.describe()} if self.readings else {}),
+            **({} if image is None else {"transformed_start": image}),
             "transforms": [
                 {"formula": c.text, "parameters": {n: float(v) for n, v in c.parameters.items()}}
                 for c in self.transforms
@@ -220,11 +276,15 @@ class Definition:
         """Return the Python that makes this process."""
         model = self.description.model
         constructor, *arguments = ("Process", repr(model)) if model else self.description.call
-        if self.mean != "0":
+        if not isinstance(self.mean, str):
+            arguments.append(f"mean={self._mean_curve.text}")
+        elif self.mean != "0":
             arguments.append(f"mean={self.mean!r}")
         text = f"{constructor}({', '.join(arguments + _assignments(self.values))})"
         if self.start:
-            text += f".given({', '.join(_assignments(self._named_start))})"
+            text += f".given({', '.join(_assignments(self.named_start))})"
+        if self.readings:
+            text += f".observed(<{self.readings.times.size} readings>)"
         for curve in self.transforms:
             text += (
                 f".transformed({', '.join([repr(curve.text), *_assignments(curve.parameters)])})"
@@ -246,40 +306,3 @@ def _assignments(values: Parameters) -> list[str]:
         f"{name}{'_' * (keyword.iskeyword(name) or name == 'mean')}={float(value)!r}"
         for name, value in values.items()
     ]
-
-
-def _is_random_at_start(law: ProcessLaw, order: int, value: Fraction, earlier: list[Start]) -> bool:
-    if order == 0:
-        variance, mean = float(law.variance(0.0)), float(law.mean(0.0))
-    else:
-        if not law.differentiable:
-            raise SymfptError("A rough process has no velocity to fix. Give x0 alone.")
-        xx, xv, _, variance = map(float, law.moments(0.0, 0.0))
-        tied = earlier and earlier[0].random and 0 < xx * variance <= xv**2 * (1 + 1e-12)
-        if tied or variance == np.inf:
-            reason = "follows from x0" if tied else "has infinite variance"
-            raise SymfptError(f"v0 cannot be fixed: the velocity at t = 0 {reason}. Leave it out.")
-        mean = float(law.drift(0.0))
-    if variance == 0 and float(value) != mean and not _can_be_shifted(law, order):
-        raise SymfptError(
-            f"{START_NAMES[order]} is always {mean:g} for this process, so it cannot be "
-            f"conditioned on {float(value):g}. To start elsewhere, put the response to that "
-            "start into the mean."
-        )
-    return variance > 0
-
-
-def _can_be_shifted(law: ProcessLaw, order: int) -> bool:
-    """Whether the process forgets nothing of its start: x or v has stationary increments."""
-    if order == 0 and law.stationary_increments:
-        return True
-    if not law.differentiable:
-        return False
-    s = PROBE_TIMES[20:41:5]
-    try:
-        later, lag, earlier, between = (
-            law.moments(a * s, b * s)[3] for a, b in ((3, 3), (2, 2), (1, 1), (3, 1))
-        )
-    except SymfptError:
-        return False
-    return bool(np.allclose(later + earlier - 2 * between, lag, rtol=1e-6, atol=0))

@@ -31,13 +31,16 @@ class WithMean(ProcessLaw):
         return self.law.constant_mean and self.curve.constant
 
     @property
-    def centred(self) -> Law:
+    def centred(self) -> ProcessLaw:
         return self.law.centred
 
     def on_window(self, start: float, end: float) -> ProcessLaw:
         return replace(
             self, law=self.law.on_window(start, end), curve=self.curve.on_window(start, end)
         )
+
+    def at_times(self, times: Array) -> ProcessLaw:
+        return replace(self, law=self.law.at_times(times))
 
     def kinks(self, window: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
         times, lags = self.law.kinks(window)
@@ -60,6 +63,9 @@ class WithMean(ProcessLaw):
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         return self.law.moments(t, s)
+
+    def chord_covariance(self, early: Array, late: Array) -> Array | None:
+        return self.law.chord_covariance(early, late)
 
     @property
     def first_time(self) -> float:
@@ -110,6 +116,9 @@ class Later(Law):
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         return self.law.moments(np.add(t, self.origin), np.add(s, self.origin))
+
+    def chord_covariance(self, early: Array, late: Array) -> Array | None:
+        return self.law.chord_covariance(early + self.origin, late + self.origin)
 
     @property
     def differentiable(self) -> bool:

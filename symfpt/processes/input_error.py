@@ -11,8 +11,8 @@ from symfpt.support.notes import Note
 
 # The normal density underflows this many deviations out, so no rate is more sensitive.
 FURTHEST = 39.0
-# The largest change of log n1 with the barrier's slope, in deviations of the velocity, is about
-# this plus the slope's own size.
+# log n1 changes by at most this much for each deviation of the velocity that is added to the
+# barrier's slope, while that slope is itself within one deviation.
 SLOPE_GAIN = 2.0
 
 
@@ -28,18 +28,21 @@ def input_error(
     for wall in walls:
         total = total.plus(wall.curve.accuracy(times))
     notes = tuple(dict.fromkeys(total.notes))
-    if not any(total[:-1]):
+    if total.is_exact:
         return 0.0, notes
     deviation = np.sqrt(law.variance(times))
-    times, deviation = times[deviation > 0], deviation[deviation > 0]
-    if not times.size:
+    if not (live := deviation > 0).any():
         return 0.0, notes
+    covariance, velocity, mean, drift = (np.broadcast_to(e, times.shape)[live] for e in total[:4])
+    times, deviation = times[live], deviation[live]
     z = np.clip(np.min([wall.height(times) for wall in walls], axis=0) / deviation, 0, FURTHEST)
-    error = total.covariance * (1 + z * z) / 2 + total.mean * (1 + z) / deviation
-    if continuous and law.differentiable:
-        error += total.velocity / 2
-        if total.drift:
-            speed = np.sqrt(law.moments(times, times)[3])
-            error += SLOPE_GAIN * total.drift / np.where(speed > 0, speed, np.inf)
+    error = covariance * (1 + z * z) / 2 + mean * (1 + z) / deviation
     weights = np.exp((z.min() ** 2 - z * z) / 2)
+    if continuous:
+        weights *= np.gradient(times) if np.ptp(times) else 1.0
+    if continuous and law.differentiable:
+        error += velocity / 2
+        if drift.any():
+            speed = np.sqrt(abs(law.moments(times, times)[3]))
+            error += SLOPE_GAIN * drift / np.where(speed > 0, speed, np.inf)
     return float(np.average(error, weights=weights)), notes

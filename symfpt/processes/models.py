@@ -1,5 +1,10 @@
 """The built-in models. Each is a description with parameter domains, treated like any other."""
 
+from collections.abc import Collection
+
+from symfpt.errors import SymfptError
+from symfpt.processes.arguments import CovarianceLike, is_function
+from symfpt.processes.curves import as_text
 from symfpt.processes.description import CovarianceFormula, Description
 from symfpt.processes.spectra.description import SpectrumFormula
 
@@ -145,3 +150,16 @@ _ROWS: list[Description] = [
     ),
 ]
 MODELS = {row.model: row for row in _ROWS}
+
+
+def read_covariance(covariance: CovarianceLike, given: Collection[str]) -> Description:
+    """Read a model's name, a formula or a function."""
+    if is_function(covariance):
+        from symfpt.processes.numeric.function_law import CovarianceFunction
+        from symfpt.processes.numeric.user_function import UserFunction
+
+        return CovarianceFunction(UserFunction("covariance", covariance))
+    if getattr(covariance, "ndim", 0) == 2:
+        raise SymfptError("The covariance is a matrix. Call Process.from_matrix(t, covariance).")
+    text = as_text("covariance", covariance, ("t", "s", "tau"), given)
+    return MODELS.get(text) or CovarianceFormula(text)

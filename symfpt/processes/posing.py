@@ -1,6 +1,6 @@
 """From a process and a barrier to the checked `Problem` that the methods solve."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,21 +9,22 @@ from numpy.typing import ArrayLike
 from symfpt.errors import SymfptError
 from symfpt.problem.assembly import assemble
 from symfpt.problem.landmarks import survey_times
-from symfpt.problem.law import Wall
+from symfpt.problem.law import Law, Wall
 from symfpt.problem.problem import Problem
 from symfpt.processes.arguments import BarrierLike
 from symfpt.processes.barriers import Barrier, read_barrier
+from symfpt.processes.curves import Parameters
 from symfpt.processes.definition import Definition
 from symfpt.processes.derived_laws import Later
-from symfpt.processes.features import merged
+from symfpt.processes.features import merged, search_notes
+from symfpt.processes.formula_law import FormulaLaw
 from symfpt.processes.input_error import input_error
+from symfpt.processes.numeric.tables import SAME_TIME
 from symfpt.processes.process import Process, definition_of
 from symfpt.processes.process_law import ProcessLaw
+from symfpt.processes.start_units import start_units_notes
 from symfpt.processes.walls import ProcessWall, later_wall
 from symfpt.support.arrays import Array, as_times
-
-# Times this close, as a share of the last one, differ by rounding alone, as 0.1*3 and 0.3 do.
-SAME_TIME = 1e-14
 
 
 def walls_of(
@@ -33,6 +34,15 @@ def walls_of(
     return read_barrier(barrier, side, definition.values).walls(
         definition.law, definition.transforms
     )
+
+
+def varied_with_barriers(
+    definition: Definition, values: Parameters, barriers: Iterable[BarrierLike], side: str
+) -> tuple[Definition, list[Barrier]]:
+    """Give parameters other values, in the process and in barriers, which may have their own."""
+    read = [read_barrier(barrier, side, {**definition.values, **values}) for barrier in barriers]
+    own = {name for barrier in read for name in barrier.parameters} - set(definition.values)
+    return definition.varied({n: x for n, x in values.items() if n not in own}), read
 
 
 def pose(
@@ -53,10 +63,15 @@ def pose(
     origin = _origin(definition, t0, window)
     looks = None if at is None else _looks(at, origin, window)
     definition.check(window)
-    law = definition.law if looks is not None else definition.law.on_window(origin, window)
-    walls = read_barrier(barrier, side, definition.values).walls(law, definition.transforms)
+    read = read_barrier(barrier, side, definition.values)
+    if looks is None:
+        law = definition.law.on_window(origin, window)
+        walls = [wall.on_window(origin, window) for wall in read.walls(law, definition.transforms)]
+    else:
+        law = definition.law.at_times(looks)
+        walls = [*read.walls(law, definition.transforms)]
 
-    centred = law.centred
+    centred: Law = law.centred
     if origin > 0 and not centred.stationary:
         centred = Later(centred, origin)
     later = tuple(later_wall(wall, origin) for wall in walls)
@@ -69,6 +84,9 @@ def pose(
         problem = Problem(centred, later, window - origin, 1.0, 0.0, looks=looks - origin)
         times = looks
     error, notes = input_error(law, walls, times, continuous=looks is None)
+    if looks is None and window > origin and isinstance(law.centred, FormulaLaw):
+        notes += search_notes(law.centred.gaussian, [], window)
+    notes += start_units_notes(definition, walls)
     return replace(problem, origin=origin, input_error=error, notes=notes)
 
 

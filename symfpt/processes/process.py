@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
+from numpy.typing import ArrayLike
+
 from symfpt.errors import SymfptError
-from symfpt.processes.arguments import CurveLike, Formula, Number
+from symfpt.processes.arguments import CovarianceLike, CurveLike, Formula, Number
 from symfpt.processes.curves import exact_parameters
 from symfpt.processes.definition import Definition
 from symfpt.processes.spectra.description import SpectrumLike, read_spectrum
@@ -15,21 +17,28 @@ class Process:
 
     Parameters
     ----------
-    covariance : str or sympy.Expr
-        A formula in ``t`` and ``s`` or in ``tau`` = |t - s|, or the name of a model.
-    mean : str, number or sympy.Expr
-        A formula in ``t``.
+    covariance : str, sympy.Expr or callable
+        The name of a model, a formula in ``t`` and ``s`` or in ``tau`` = |t - s|, or a function
+        of two times or of the lag alone. A function works on NumPy arrays, element by element.
+    mean : number, str, sympy.Expr or callable
+        A formula or a function of ``t``, such as a SciPy spline.
     **parameters : number
-        A value for every other name in the two formulas. Pass a Python keyword with a trailing
-        underscore, as in ``lambda_=2``.
+        A value for every other name in the formulas, and for every further argument of the
+        functions. Pass a Python keyword with a trailing underscore, as in ``lambda_=2``.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> from symfpt import Process
     >>> Process("exp(-tau**2/(2*ell**2))", ell=2.0).stationary
     True
+    >>> Process(lambda t, s: np.minimum(t, s), mean=np.sin).differentiable
+    False
     """
 
-    def __init__(self, covariance: Formula, /, mean: CurveLike = 0, **parameters: Number) -> None:
+    def __init__(
+        self, covariance: CovarianceLike, /, mean: CurveLike = 0, **parameters: Number
+    ) -> None:
         self._definition = Definition.read(covariance, mean, parameters).checked()
 
     @classmethod
@@ -138,6 +147,49 @@ class Process:
         description = read_equations(equations, observe, start)
         return process_of(Definition.of(description, mean, parameters).checked())
 
+    @classmethod
+    def from_matrix(
+        cls,
+        t: ArrayLike,
+        covariance: ArrayLike,
+        mean: "ArrayLike | CurveLike" = 0,
+        **parameters: Number,
+    ) -> "Process":
+        """Return the process that has a covariance matrix at some times.
+
+        It is defined from the first time to the last, and watched from the first. Between the
+        times, smooth paths are splines and rough ones are bridges; a result's `error` includes
+        what that may change. With ``at=`` on the matrix's own times nothing is interpolated.
+
+        Parameters
+        ----------
+        t : array_like
+            Up to 6,000 increasing times. They need not be evenly spaced.
+        covariance : array_like
+            Symmetric and positive semidefinite, but for rounding, which is repaired and reported.
+        mean : array_like, number, str or callable
+            One value for each time, or a mean as `Process` takes it.
+        **parameters : number
+            Values for the names in a mean that is a formula or a function.
+
+        Returns
+        -------
+        Process
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from symfpt import Process
+        >>> t = np.linspace(0, 5, 51)
+        >>> covariance = np.exp(-np.subtract.outer(t, t) ** 2)
+        >>> Process.from_matrix(t, covariance, mean=0.1 * t).differentiable
+        True
+        """
+        from symfpt.processes.numeric.matrix import read_matrix, read_mean
+
+        description = read_matrix(t, covariance)
+        return process_of(Definition.of(description, read_mean(t, mean), parameters).checked())
+
     @property
     def parameters(self) -> dict[str, float]:
         """The values of the parameters, a model's defaults included."""
@@ -145,7 +197,10 @@ class Process:
 
     @property
     def stationary(self) -> bool:
-        """Whether the covariance depends on the lag alone, and the mean is constant."""
+        """Whether the covariance depends on the lag alone, and the mean is constant.
+
+        It is False for a function of two times and for a matrix, of which that is not known.
+        """
         law = self._definition.law
         return law.stationary and law.constant_mean
 
@@ -155,17 +210,84 @@ class Process:
         return self._definition.law.differentiable
 
     def given(self, x0: Number | None = None, v0: Number | None = None) -> "Process":
-        """Return the process conditioned on its position, its velocity or both at t = 0.
+        """Return the process conditioned on its position, its velocity or both at the start.
 
         Where a value is not random to begin with, it is set by adding a constant or a constant
         drift to the mean, provided that the increments are stationary.
+
+        Parameters
+        ----------
+        x0, v0 : number, optional
+            The values at t = 0, or at the first time of a matrix. They come before any transform.
+
+        Returns
+        -------
+        Process
+
+        Examples
+        --------
+        >>> from symfpt import Process
+        >>> Process("brownian").given(x0=2)
+        Process('brownian', sigma=1.0).given(x0=2.0)
         """
         return process_of(self._definition.given(x0, v0))
 
-    def transformed(self, transform: Formula, /, **parameters: Number) -> "Process":
-        """Return a monotone function of the process, such as ``"exp(x)"`` for a log-normal one.
+    def observed(self, t: ArrayLike, x: ArrayLike, noise: ArrayLike = 0.0) -> "Process":
+        """Return the process conditioned on readings: the posterior of Gaussian-process regression.
 
-        Barriers and sampled paths are then in the units of the transformed process.
+        The result describes the process itself, without the readings' noise. To ask what happens
+        after the last reading, pass its time as ``t0=``.
+
+        Parameters
+        ----------
+        t, x : array_like
+            The times, in any order, and the values before any transform. Up to 5,000 in all.
+        noise : float or array_like
+            The standard deviation of independent Gaussian errors: one for all, or one for each.
+
+        Returns
+        -------
+        Process
+
+        References
+        ----------
+        C. E. Rasmussen and C. K. I. Williams, Gaussian Processes for Machine Learning (2006),
+        section 2.2.
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> wear = symfpt.Process("brownian", mean="0.1*t").observed([2, 5], [0.1, 0.8])
+        >>> float(symfpt.sample_paths(wear, [5], rng=0)[0, 0])
+        0.8
+        """
+        from symfpt.processes.numeric.readings import Readings
+
+        return process_of(self._definition.observed(Readings.read(t, x, noise)))
+
+    def transformed(self, transform: Formula, /, **parameters: Number) -> "Process":
+        """Return a monotone function of the process.
+
+        Barriers and sampled paths are then in the units of the transformed process. A start and
+        readings stay in those of the Gaussian one.
+
+        Parameters
+        ----------
+        transform : str or sympy.Expr
+            A formula in ``x`` that only rises or only falls.
+        **parameters : number
+            Values for its other names. It may use the process's parameters too.
+
+        Returns
+        -------
+        Process
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> price = symfpt.Process("brownian", sigma=0.2).transformed("S0*exp(x)", S0=100)
+        >>> float(symfpt.sample_paths(price, [0], rng=0)[0, 0])
+        100.0
         """
         return process_of(self._definition.transformed(transform, parameters))
 

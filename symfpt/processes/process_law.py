@@ -14,6 +14,8 @@ from symfpt.support.notes import Note
 class Accuracy(NamedTuple):
     """How far a law may be from the process that its user means. Posing turns it into an error.
 
+    Each error is one number, or one for each of the times asked about.
+
     Attributes
     ----------
     covariance, velocity
@@ -22,11 +24,15 @@ class Accuracy(NamedTuple):
         The absolute errors of the mean and of its derivative.
     """
 
-    covariance: float = 0.0
-    velocity: float = 0.0
-    mean: float = 0.0
-    drift: float = 0.0
+    covariance: float | Array = 0.0
+    velocity: float | Array = 0.0
+    mean: float | Array = 0.0
+    drift: float | Array = 0.0
     notes: tuple[Note, ...] = ()
+
+    @property
+    def is_exact(self) -> bool:
+        return not any(map(np.any, (self.covariance, self.velocity, self.mean, self.drift)))
 
     def plus(self, other: "Accuracy") -> "Accuracy":
         return Accuracy(*map(operator.add, self, other))
@@ -47,7 +53,7 @@ class ProcessLaw(Law):
         return True
 
     @property
-    def centred(self) -> Law:
+    def centred(self) -> "ProcessLaw":
         """The simplest law that has this covariance."""
         return self
 
@@ -63,10 +69,14 @@ class ProcessLaw(Law):
         """Return the law to use between two times, with any structure that holds only there."""
         return self
 
+    def at_times(self, times: Array) -> "ProcessLaw":
+        """Return the law to use at these increasing times alone."""
+        return self
+
     def kinks(self, window: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
         """Return the times and the lags of `Problem.kinks` and `Problem.lag_kinks`."""
         return (), ()
 
     def accuracy(self, times: Array) -> Accuracy:
-        """Return the worst errors at these increasing times, which are the looks or a fine grid."""
+        """Return the errors at these increasing times, which are the looks or a fine grid."""
         return Accuracy()

@@ -1,16 +1,18 @@
 """A mean or a barrier as numbers, whether it came as a formula or as a function."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symfpt.processes.features import level_kinks
+from symfpt.processes.curves import Parameters, Transform
+from symfpt.processes.features import level_kinks, search_notes
 from symfpt.processes.process_law import Accuracy
 from symfpt.runtime.evaluate import evaluate
 from symfpt.support.arrays import Array
+from symfpt.support.notes import Note
 
 if TYPE_CHECKING:
     from symfpt.processes.barriers import Level
@@ -29,6 +31,16 @@ class TimeCurve(ABC):
     def constant(self) -> bool:
         return False
 
+    @property
+    def text(self) -> str:
+        """What stands for a curve that is no formula in a title or a result file."""
+        return "<function>"
+
+    @property
+    def parameters(self) -> Parameters:
+        """The values that a function takes by keyword."""
+        return {}
+
     def on_window(self, start: float, end: float) -> "TimeCurve":
         """Return the curve to use between two times, or refuse them."""
         return self
@@ -45,6 +57,7 @@ class TimeCurve(ABC):
 class FormulaCurve(TimeCurve):
     what: str
     level: "Level"
+    notes: tuple[Note, ...] = ()
 
     @property
     def constant(self) -> bool:
@@ -59,7 +72,48 @@ class FormulaCurve(TimeCurve):
     def kinks(self, window: float) -> tuple[float, ...]:
         return level_kinks(self.level, window)
 
+    def on_window(self, start: float, end: float) -> TimeCurve:
+        return replace(self, notes=search_notes(None, [self.level], end) if end > start else ())
+
+    def accuracy(self, times: Array) -> Accuracy:
+        return Accuracy(notes=self.notes)
+
     def _evaluate(self, which: int, t: ArrayLike) -> Array:
         times = 0.0 if self.constant else t
         values = evaluate(self.what, lambda m, t: [self.level.at(m, t)[which]], [times])[0]
         return values + np.zeros(np.shape(t))
+
+
+@dataclass(frozen=True)
+class MappedCurve(TimeCurve):
+    """The level at which a process stands when its transform is on a curve.
+
+    Without a transform, it is the curve's mirror image.
+    """
+
+    curve: TimeCurve
+    transform: Transform | None = None
+
+    @property
+    def constant(self) -> bool:
+        return self.curve.constant
+
+    def value(self, t: ArrayLike) -> Array:
+        values = self.curve.value(t)
+        return self.transform.preimage(values) if self.transform else -values
+
+    def slope(self, t: ArrayLike) -> Array:
+        return self.curve.slope(t) / self._stretch(t)
+
+    def _stretch(self, t: ArrayLike) -> Array:
+        return self.transform.doubles(self.value(t), order=1) if self.transform else np.array(-1.0)
+
+    def on_window(self, start: float, end: float) -> TimeCurve:
+        return replace(self, curve=self.curve.on_window(start, end))
+
+    def kinks(self, window: float) -> tuple[float, ...]:
+        return self.curve.kinks(window)
+
+    def accuracy(self, times: Array) -> Accuracy:
+        own, stretch = self.curve.accuracy(times), abs(self._stretch(times))
+        return own._replace(mean=own.mean / stretch, drift=own.drift / stretch)

@@ -1,6 +1,6 @@
 """Walls: a barrier less the mean, in the direction in which it is crossed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,19 +25,19 @@ class FormulaWall:
     law: FormulaLaw
     sign: int
     level: "Level"
+    curve: TimeCurve
 
     @property
     def constant(self) -> bool:
         return bool(self.level.constant and self.law.constant_mean)
 
-    @property
-    def curve(self) -> TimeCurve:
-        return FormulaCurve("barrier", self.level)
-
     def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         """Return the height and its slope."""
         pairs = zip(self.level.at(m, t), self.law.gaussian.call("mean", m, t), strict=True)
         return [level - mean if self.sign > 0 else mean - level for level, mean in pairs]
+
+    def on_window(self, start: float, end: float) -> "FormulaWall":
+        return replace(self, curve=self.curve.on_window(start, end))
 
     def height(self, t: ArrayLike) -> Array:
         return self._evaluate(0, t)
@@ -63,6 +63,9 @@ class NumericWall:
     def constant(self) -> bool:
         return self.curve.constant and self.law.constant_mean
 
+    def on_window(self, start: float, end: float) -> "NumericWall":
+        return replace(self, curve=self.curve.on_window(start, end))
+
     def height(self, t: ArrayLike) -> Array:
         return self.sign * (self.curve.value(t) - self.law.mean(t))
 
@@ -76,9 +79,10 @@ ProcessWall = FormulaWall | NumericWall
 def wall_at(law: ProcessLaw, sign: int, level: "Level | TimeCurve") -> ProcessWall:
     if isinstance(level, TimeCurve):
         return NumericWall(law, sign, level)
+    curve = FormulaCurve("barrier", level)
     if isinstance(law, FormulaLaw):
-        return FormulaWall(law, sign, level)
-    return NumericWall(law, sign, FormulaCurve("barrier", level))
+        return FormulaWall(law, sign, level, curve)
+    return NumericWall(law, sign, curve)
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Covariances, means and barriers known only as numbers: functions, tables and readings."""
