@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from symfpt.processes.numeric.tables import Mask
 from symfpt.support.arrays import Array
 
 # Slopes are read this far to each side of an edge, as a share of the narrower neighbour.
@@ -45,7 +46,7 @@ def _breaks(value: Function, slope: Function, edges: Array, size: float) -> Arra
     jumps = abs(value(times + step) - value(times - step) - step * (before + after))
     corners = abs(after - before)
     is_corner = corners * reach > LEAST_CORNER * size
-    sharpest = _outstanding(times[is_corner], corners[is_corner])
+    sharpest = times[is_corner][_outstanding(corners[is_corner])]
     return np.union1d(times[jumps > LEAST_CORNER * size], sharpest)
 
 
@@ -59,7 +60,7 @@ def _bends(slope: Function, times: Array, breaks: Array, size: float, span: floa
     gaps = np.diff(middles[turns])
     depths = abs(np.diff(curvature[turns])) * gaps**2
     narrow = np.flatnonzero((gaps < NARROW * span) & (depths > LEAST_BEND * size))
-    chosen = _outstanding(narrow, depths[narrow])
+    chosen = narrow[_outstanding(depths[narrow])]
     if not chosen.size:
         return np.zeros(0)
     first, last, gap = middles[turns][chosen], middles[turns][chosen + 1], gaps[chosen]
@@ -67,8 +68,8 @@ def _bends(slope: Function, times: Array, breaks: Array, size: float, span: floa
     return np.concatenate([first, last, (first - 2 * gap)[opens], (last + 2 * gap)[closes]])
 
 
-def _outstanding(marks: Array, sizes: Array) -> Array:
-    if marks.size <= MOST_MARKS:
-        return marks
+def _outstanding(sizes: Array) -> Mask:
+    if sizes.size <= MOST_MARKS:
+        return np.ones(sizes.size, bool)
     least = max(STANDS_OUT * np.median(sizes), np.sort(sizes)[-MOST_MARKS - 1])
-    return marks[sizes > least]
+    return sizes > least

@@ -104,7 +104,8 @@ def _points(low: Array, high: Array, nodes: Array) -> Array:
 
 @functools.cache
 def _triangle_basis() -> Array:
-    return chebyshev.chebvander2d(LATE, EARLY, (DEGREE, DEGREE))[:, IN_TRIANGLE.ravel()]
+    basis = np.asarray(chebyshev.chebvander2d(LATE, EARLY, (DEGREE, DEGREE)), dtype=float)
+    return basis[:, IN_TRIANGLE.ravel()]
 
 
 def _triangles(covariance: Covariance, low: Array, high: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ def finite_array(what: str, values: ArrayLike) -> Array:
     try:
         if values is None or np.iscomplexobj(values) or np.asarray(values).dtype.kind in "mM":
             raise TypeError
-        array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
+        array: Array = np.ma.filled(np.ma.array(values, dtype=float, copy=True), np.nan)
     except (TypeError, ValueError, OverflowError):
         raise SymfptError(f"{what} must be real numbers, not {values!r:.60}.") from None
     if (bad := np.argwhere(~np.isfinite(np.atleast_1d(array)))).size:
