@@ -22,7 +22,7 @@ FEWEST_RISING = 6
 
 def timed_record(x: Record | ArrayLike, t: ArrayLike | None, dt: float | None) -> Record:
     """Return a record with 2-d values and increasing times, or refuse the arguments."""
-    record = _as_record(x, t)
+    record = _as_record(x, t, dt)
     values = np.atleast_2d(_as_reals("x", record.x))
     if values.ndim > 2 or values.shape[1] < 2 or not values.size:
         raise SymfptError(
@@ -43,12 +43,15 @@ def timed_record(x: Record | ArrayLike, t: ArrayLike | None, dt: float | None) -
     return replace(record, t=times)
 
 
-def _as_record(x: Any, t: ArrayLike | None) -> Record:
+def _as_record(x: Any, t: ArrayLike | None, dt: float | None) -> Record:
     if isinstance(x, Record):
         return x
-    # Times for the columns make a table a plain ensemble, whatever its labels.
-    if is_labelled(x) and not (t is not None and np.shape(x)[1:] == np.shape(t)):
-        return read_record(x)
+    if is_labelled(x):
+        # Given times replace the index of a series, and the names of columns that they fit.
+        is_series = getattr(x, "ndim", 0) == 1 and hasattr(x, "to_numpy")
+        fits = t is not None and np.shape(x)[1:] == np.shape(t)
+        if not (fits or (is_series and (t is not None or dt is not None))):
+            return read_record(x)
     values = _as_reals("x", x)
     return Record(values, notes=_hidden_times(values) if t is None else ())
 

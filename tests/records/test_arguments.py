@@ -68,7 +68,7 @@ def test_times_with_a_zone(t):
 
 def test_given_times_replace_an_index():
     holds(timed_record(pd.Series(X, DATES), None, 2), X, np.arange(40) * 2)
-    holds(timed_record(pd.Series(X, DATES), T, None), X, T)
+    holds(timed_record(pd.Series(X, DATES[::-1]), T, None), X, T)
     holds(timed_record(pd.DataFrame(WALKS[:3]).add_prefix("x"), T, None), WALKS[:3], T)
     with pytest.raises(SymfptError, match="twice"):
         timed_record(FRAME, None, 2)

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+from scipy.stats import binom
 
 from symfpt.records import counts, survival
 from symfpt.records.events import find_events
 from symfpt.records.spacing import spacing_of
+from tests.seeds import FALSE_ALARM, SIGMAS
 
 
 @pytest.mark.parametrize("rise", [0.02, 0.002])
@@ -30,5 +32,5 @@ def test_coverage_on_a_two_state_chain(rise):
         covered.append([*((band.low <= cdf) & (cdf <= band.high)), *others])
         estimates.append(band.cdf[1])
         widths.append((band.high[1] - band.low[1]) / 2)
-    assert np.mean(covered, axis=0).min() >= 0.97
-    assert np.mean(widths) < 1.5 * 2.576 * np.std(estimates)
+    assert records - np.sum(covered, axis=0).min() <= binom.isf(FALSE_ALARM, records, 0.01)
+    assert np.mean(widths) < 1.3 * 2.576 * np.std(estimates) / (1 - SIGMAS / np.sqrt(2 * records))

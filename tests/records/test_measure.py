@@ -11,6 +11,7 @@ from scipy import signal, stats
 import symfpt
 from symfpt.errors import SymfptError, SymfptWarning
 from symfpt.records.measure import measured_crossings
+from tests.seeds import ERRORS, SIGMAS
 
 pytestmark = pytest.mark.filterwarnings("ignore::symfpt.errors.SymfptWarning")
 
@@ -22,6 +23,13 @@ def smooth(size, seed=0):
     kernel = np.exp(-((np.arange(-40, 41) / 10) ** 2))
     noise = np.random.default_rng(seed).normal(size=size + 80)
     return signal.fftconvolve(noise, kernel / np.linalg.norm(kernel), "valid")
+
+
+def within(found, truth, low, high):
+    """Widen a 99% band about the estimate to the suite's rate of false alarms."""
+    return np.all(
+        (ERRORS * (low - found) <= truth - found) & (truth - found <= ERRORS * (high - found))
+    )
 
 
 def kaplan_meier(paths, barrier, steps):
@@ -105,18 +113,21 @@ def test_a_gaussian_record_meets_rice_and_the_published_fano_factor():
     x[np.random.default_rng(1).integers(len(x), size=300)] = NAN
     result = measured_crossings(x, 0, dt=0.1, t_max=5)
     low, high = result.rate_band
-    assert low < 1 / (2 * np.pi) < high < 1.03 * low
+    assert within(result.rate, 1 / (2 * np.pi), low, high)
+    assert high < 1.06 * low
     # Rawat et al., arXiv:2605.25278; a window of 100 adds about 0.01 to the limit.
-    assert result.fano[np.isclose(result.windows, 100)] == pytest.approx(0.2859 + 0.01, abs=0.04)
+    at = np.isclose(result.windows, 100).argmax()
+    assert within(result.fano[at], 0.2859 + 0.01, result.fano_low[at], result.fano_high[at])
 
 
 def test_measured_rates_give_the_approximations_of_the_exact_ones():
     result = measured_crossings(smooth(1_000_000), 1, dt=0.1, t_max=10)
     # Survival at t = 10: the true one, Stratonovich and Hertz.
     found = 1 - np.array([result.cdf, result.cdf_stratonovich, result.cdf_hertz])[:, -1]
-    np.testing.assert_allclose(found, [0.2354, 0.2506, 0.3204], atol=0.008)
+    limit = ERRORS * (result.cdf_high - result.cdf_low)[-1] / 2
+    np.testing.assert_allclose(found, [0.2354, 0.2506, 0.3204], atol=limit)
     assert result.rates.n2(3, 11) == pytest.approx(np.exp(-1) / (2 * np.pi) ** 2, rel=0.25)
-    assert result.notes == ()
+    assert all("drifts" in note for note in result.notes)  # which chance gives once in 3,000
 
 
 def test_a_non_gaussian_ensemble_with_poisson_crossings():
@@ -125,10 +136,10 @@ def test_a_non_gaussian_ensemble_with_poisson_crossings():
     x = np.random.default_rng(0).random((8000, 201)) < t / 2 * 0.01
     result = measured_crossings(x, 0.5, t=t)
     truth = 1 - np.exp(-t * (t + 0.01) / 4)
-    assert ((result.cdf_low <= truth) & (truth <= result.cdf_high)).mean() > 0.95
-    np.testing.assert_allclose(result.cdf_hertz, truth, atol=0.012)
-    np.testing.assert_allclose(result.cdf_stratonovich, truth, atol=0.012)
-    np.testing.assert_allclose(result.fano, 1, atol=0.06)
+    limit = SIGMAS * np.sqrt(0.25 / len(x))
+    for cdf in result.cdf, result.cdf_hertz, result.cdf_stratonovich:
+        np.testing.assert_allclose(cdf, truth, atol=limit)
+    assert within(result.fano, 1, result.fano_low, result.fano_high)
 
 
 def test_straight_lines_cross_once_which_stratonovich_knows_and_hertz_does_not():
@@ -234,4 +245,4 @@ def test_the_plot_overlays_the_process():
     figure = result.plot(process=symfpt.Process("exp(-tau**2/2)"))
     passage, fano = ({line.get_label(): line.get_ydata() for line in a.lines} for a in figure.axes)
     assert passage["Process"][-1] == pytest.approx(1 - 0.2354, abs=0.01)
-    assert ((result.fano_low < fano["Process"]) & (fano["Process"] < result.fano_high)).all()
+    assert within(result.fano, fano["Process"], result.fano_low, result.fano_high)

@@ -32,6 +32,8 @@ class Interruptions:
         }
         self.width = len(table.kinds)
         self.filled = 1 + max(k for k, kind in enumerate(table.kinds) if kind in ("number", "date"))
+        is_worded = table.kinds[0] == "date" and table.first_cells[0][:1].isalpha()
+        self.begins_with_number = table.kinds[0] != "text" and not is_worded
         self.held: list[Line] = []
         self.skipped: list[Line] = []
 
@@ -40,7 +42,7 @@ class Interruptions:
         text = "\n" + "".join(lines)
         start = max(0, len(lines) - LONGEST_REPORT) if is_last else len(lines)
         # Most blocks can be seen to be clean without a look at each line.
-        starts_with_word = self.table.kinds[0] != "text" and _WORD_FIRST.search(text)
+        starts_with_word = self.begins_with_number and _WORD_FIRST.search(text)
         if self.held or starts_with_word or any(line in text for line in self.above):
             start = 0
         kept: list[Line] = []

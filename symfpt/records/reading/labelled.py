@@ -19,7 +19,8 @@ def is_labelled(data: Any) -> bool:
     if hasattr(data, "iloc"):
         return data.shape[1:] == (1,) or not all(map(_is_default, data.axes))
     has_fields = getattr(getattr(data, "dtype", None), "names", None)
-    return bool(has_fields) or isinstance(data, Mapping) or hasattr(data, "to_pandas")
+    converts = hasattr(data, "to_pandas") and (hasattr(data, "dims") or hasattr(data, "columns"))
+    return bool(has_fields) or converts or isinstance(data, Mapping)
 
 
 def labelled_table(data: Any, what: str) -> ArrayTable:

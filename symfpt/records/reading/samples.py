@@ -13,7 +13,7 @@ from symfpt.records.reading.names import COUNTER, TRACK
 from symfpt.records.reading.tables import Loaded, Table
 from symfpt.records.reading.timing import Times
 from symfpt.records.reading.tracks import gather_tracks
-from symfpt.records.record import Clock, Record, option
+from symfpt.records.record import Record, option
 from symfpt.records.spacing import slower_samples
 from symfpt.support.arrays import Array
 from symfpt.support.notes import Note
@@ -68,8 +68,10 @@ def read_columns(
         reading.append(f"trajectories: named in {table.describe([label])}{own}")
     elif times:
         x, t, unit = _in_order(x, stamps, loaded, table.place, reading)
-    if times and unit is None:
-        unit, clock = _counted(table, times[0])
+        if stamps[0] > stamps[-1]:
+            clock = "stated"  # Other times would not match the reversed samples.
+    if times and unit is None and (counter := COUNTER.fullmatch(table.name(times[0]).lower())):
+        unit, clock = "frames" if counter[1] == "frame" else "steps", "counter"
     x = x[0] if len(x) == 1 else x
     return Record(x, t, unit, reading=tuple(reading), starts=starts, clock=clock)
 
@@ -146,9 +148,3 @@ def _in_order(
 
 def _as_numbers(stamps: Times) -> tuple[Array, str | None]:
     return elapsed(stamps) if stamps.dtype.kind == "M" else (stamps.astype(float, copy=False), None)
-
-
-def _counted(table: Table, column: int) -> tuple[str | None, Clock]:
-    if counter := COUNTER.fullmatch(table.name(column).lower()):
-        return "frames" if counter[1] == "frame" else "steps", "counter"
-    return None, table.clock

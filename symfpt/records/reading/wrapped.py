@@ -20,6 +20,7 @@ from symfpt.support.notes import Note
 
 WIDEST = 20  # numbers that fit a printed line
 FEWEST_LINES = 3
+HEADER_LINES = 100
 _NUMBER = re.compile(r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[ed][+-]?\d+)?|nan", re.IGNORECASE)
 
 
@@ -55,7 +56,10 @@ class Block:
 
 def wrapped_table(text: Text, decimal: str | None, *, asked: bool) -> ArrayTable | None:
     """Return the record as one column. Unless `asked`, do so only if the file shows it is one."""
-    if not (asked or any(_may_be_wrapped(block) for block in _blocks(text.top, decimal))):
+    has_words = any(re.search(r"[^\W\d_]{2}", line[:1000]) for _, line in text.top[:HEADER_LINES])
+    if not (
+        asked or (has_words and any(_may_be_wrapped(block) for block in _blocks(text.top, decimal)))
+    ):
         return None
     text.stream.seek(0)
     lines = enumerate(map(plain, text.stream), start=1)

@@ -63,9 +63,12 @@ BODY, LOG = lines("{t} {x} 7"), "Step Temp Press\n"
         (SETTINGS + LOG + BODY + REPORT, "Temp"),
         (LOG + lines("{t} {x} 7", end=31) + REPORT + LOG + lines("{t} {x} 7", 30) + REPORT, "Temp"),
         (LOG + lines("{t} {x} 7", end=50) + lines("{t} {x} 7", 45), "Temp"),
+        ("# Step eta q\n# seed 3\n# made by me\n# on a monday\n" + BODY, "eta"),
+        (LOG + BODY + "83 steps done in 3 s\n", "Temp"),
+        ("".join(line * 2 for line in BODY.splitlines(keepends=True)), 2),
         ("eta frame\n" + lines("{x} {t}"), "eta"),
         ("eta,Elapsed Time (s)\n" + lines("{x},{t}"), "eta"),
-        ("name,t,eta\n" + lines("a,{t},{x}") + "Mean,,0.5\nEnd of file\n"[10:], "eta"),
+        ("name,t,eta\n" + lines("a,{t},{x}") + "End of file\n", "eta"),
     ],
     ids=unnamed,
 )
@@ -86,6 +89,7 @@ def test_headers_and_footers(read, monkeypatch, content, column, block):
             + lines("{t} {x} 7", 9),
             "line 11",
         ),
+        ("Step Temp\n" + lines("{t} {x}", end=20) + REPORT + LOG + BODY, "lines 2 to 21"),
         (LOG + BODY + REPORT + "Step Temp\n" + lines("{t} {x}", end=20), "--skip-lines"),
     ],
     ids=unnamed,
@@ -146,6 +150,17 @@ def test_a_wrapped_record_that_is_cut_short_or_followed_by_another(read):
     record = read("NPTS=83, DT=0.01\n" + wrap(X, 5) + "NPTS=83, DT=0.02\n" + wrap(NOISE, 5))
     assert (record.x.tolist(), record.t[1]) == (X.tolist(), 0.01)
     assert "--skip-lines" in record.notes[0].remedy
+
+
+def test_wrapped_records_with_times_or_labels(read):
+    record = read("NPTS=83\n" + wrap(np.column_stack([T, X]).ravel(), 8))
+    assert (record.x.tolist(), record.t.tolist()) == (X.tolist(), T.tolist())
+    years = np.column_stack([1990 + np.arange(8), X[:80].reshape(8, 10)])
+    assert read(wrap(years.ravel(), 11), trajectories="wrapped").x.tolist() == X[:80].tolist()
+
+
+def test_a_count_of_all_cells_does_not_wrap_an_ensemble(read):
+    np.testing.assert_array_equal(read("# 360 samples\n" + wrap(WALKS.ravel(), 30)).x, WALKS)
 
 
 def test_channels_under_a_step_are_not_wrapped(read):
