@@ -13,8 +13,8 @@ from symfpt.errors import SymfptError
 from symfpt.methods.montecarlo.blocks import Block, Values, paths_at_once
 from symfpt.methods.montecarlo.correlation import Correlation
 from symfpt.methods.montecarlo.factor import factorise
-from symfpt.methods.montecarlo.grid import wall_distance
 from symfpt.methods.montecarlo.paths import batch_generator
+from symfpt.methods.montecarlo.resolution import wall_distances
 from symfpt.problem.landmarks import FAR
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array, as_count
@@ -28,9 +28,11 @@ USUAL_TASKS = 256
 MOST_BATCHES_IN_A_TASK = 32
 # The half-width of a 99% interval, in standard errors.
 Z99 = 2.5758293035489004
+# Products of smaller entries would be subnormal in single precision, and slow.
+NEGLIGIBLE = 1e-15
 
 
-class Course(NamedTuple):
+class GridModel(NamedTuple):
     """The factor and the walls, in single precision and in units of the standard deviation.
 
     Each wall is a comparison and a column of levels: `reached(x, level)` is true at or past it.
@@ -45,7 +47,7 @@ class Course(NamedTuple):
         return self.blocks[-1].points.stop
 
 
-Tally = Callable[[Course, int, np.random.Generator], Array]
+Tally = Callable[[GridModel, int, np.random.Generator], Array]
 
 
 def as_paths(paths: int, least: int = 1) -> int:
@@ -59,39 +61,41 @@ def as_paths(paths: int, least: int = 1) -> int:
     return count
 
 
-def lay_course(problem: Problem, times: Array) -> Course:
+def discretise(problem: Problem, times: Array) -> GridModel:
     """Factor the covariance on `times` and scale the walls to it."""
     matrix = Correlation(problem.law, times)
     walls: list[tuple[np.ufunc, NDArray[np.float32]]] = []
-    for wall in problem.walls:
-        distance = wall_distance(wall, times, matrix.sd)
-        if matrix.sd[0] == 0 and distance[0] < 0 and problem.start_inside > 0.5:
+    starts_inside = problem.looks is None and matrix.sd[0] == 0 and problem.start_inside > 0.5
+    for wall, distance in zip(
+        problem.walls, wall_distances(problem, times, matrix.sd), strict=True
+    ):
+        if starts_inside:
             distance[0] = FAR
         reached = np.greater_equal if wall.sign > 0 else np.less_equal
         walls.append((reached, (wall.sign * distance).astype(np.float32)[:, None]))
     blocks = [Block(start, _single(a), _single(b)) for start, a, b in factorise(matrix)]
-    return Course(blocks, walls)
+    return GridModel(blocks, walls)
 
 
 def _single(matrix: Values) -> Values:
     if not isinstance(matrix, np.ndarray):
         return matrix
     single = matrix.astype(np.float32, order="C")
-    single[np.abs(single) < 1e-15] = 0.0  # their products would be subnormal, and slow
+    single[np.abs(single) < NEGLIGIBLE] = 0.0
     return single
 
 
 def add_up(
     tally: Tally, problem: Problem, times: Array, paths: int, seed: int, executor: Executor | None
 ) -> Array:
-    """Return the sum of `tally(course, size, rng)` over batches that hold `paths` paths in all."""
-    course = PerProcess(lay_course, problem, times)
+    """Return the sum of `tally(model, size, rng)` over batches that hold `paths` paths in all."""
+    model = PerProcess(discretise, problem, times)
     if executor is None:
-        course.get()  # here Ctrl-C can interrupt it
+        model.get()  # here Ctrl-C can interrupt it
     per_task = BATCH * min(max(paths // (BATCH * USUAL_TASKS), 1), MOST_BATCHES_IN_A_TASK)
     firsts = range(0, paths, per_task)
     tasks = (range(first, min(first + per_task, paths), BATCH) for first in firsts)
-    results = ordered_map(functools.partial(_run_batches, tally, course, seed), tasks, executor)
+    results = ordered_map(functools.partial(_run_batches, tally, model, seed), tasks, executor)
     total = np.zeros(())
     with progress_bar(paths, "Monte Carlo") as bar, closing(results):
         for first, result in zip(firsts, results, strict=True):
@@ -100,13 +104,13 @@ def add_up(
     return total
 
 
-def _run_batches(tally: Tally, shared: PerProcess[Course], seed: int, firsts: range) -> Array:
-    course = shared.get()
-    width = paths_at_once(course.blocks)
+def _run_batches(tally: Tally, shared: PerProcess[GridModel], seed: int, firsts: range) -> Array:
+    model = shared.get()
+    width = paths_at_once(model.blocks)
 
     def run(first: int) -> Array:
         rng, size = batch_generator(seed, first // BATCH), min(BATCH, firsts.stop - first)
-        parts = (tally(course, min(width, size - done), rng) for done in range(0, size, width))
+        parts = (tally(model, min(width, size - done), rng) for done in range(0, size, width))
         return functools.reduce(np.add, parts)
 
     return functools.reduce(np.add, ordered_map(run, firsts))

@@ -8,21 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symfpt.methods.montecarlo.batches import Z99, Course, add_up, as_paths
+from symfpt.methods.montecarlo.batches import Z99, GridModel, add_up, as_paths
 from symfpt.methods.montecarlo.blocks import draw_blocks
-from symfpt.methods.montecarlo.grid import (
-    LARGEST_SAG,
-    SMOOTH_SAG,
-    Steps,
-    grid_settings,
-    hidden_dip,
-    make_grid,
-    typical_sags,
-)
+from symfpt.methods.montecarlo.grid import SMOOTH_AIM, Steps, grid_settings, make_grid
+from symfpt.methods.montecarlo.resolution import LARGEST_DEVIATION, STRIDE, Resolution, Survey
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array, as_times
 
 POWERS = np.arange(1, 5)[:, None]
+# Every brief excursion is a count, but few are a first passage, so counts need half the step.
+COUNTING_AIM = SMOOTH_AIM / 4
 
 
 class SimulatedCounts(NamedTuple):
@@ -58,8 +53,8 @@ def simulate_counts(
     wanted, paths = np.atleast_1d(as_times(t)), as_paths(paths, least=2)
     if wanted.max(initial=0.0) > problem.window:
         problem = dataclasses.replace(problem, window=float(wanted.max()))
-    # Every brief excursion is a count, but few are a first passage, so counts need a finer grid.
-    times = make_grid(problem, steps, SMOOTH_SAG / 4)
+    survey = Survey(problem)
+    times = make_grid(survey, steps, COUNTING_AIM)
     sums = np.cumsum(add_up(_power_sums, problem, times, paths, seed, executor), axis=1) / paths
     # Interpolating the moments puts each crossing at a uniform time within its step.
     mean, square, cube, fourth = (np.interp(wanted, times, moment) for moment in sums[:4])
@@ -82,25 +77,25 @@ def simulate_counts(
         where=mean > 0,
     )
     mean_error = half_width(spread, 1)
-    notes = _doubts(problem, times, sums[4, -1], float(mean_error.max(initial=0.0)))
+    notes = _grid_notes(survey.resolution(times), sums[4, -1], float(mean_error.max(initial=0.0)))
     settings = grid_settings(times, paths, seed)
     errors = mean_error, half_width(spread_of_square, 1), fano_error
     return SimulatedCounts(mean, variance, fano, *errors, settings, notes)
 
 
-def _power_sums(course: Course, size: int, rng: np.random.Generator) -> Array:
+def _power_sums(model: GridModel, size: int, rng: np.random.Generator) -> Array:
     """Return what each step adds to the sums over paths of count**1 to count**4.
 
     A fifth row counts the stays on either side of a wall that last for a single point.
     """
-    sums = np.zeros((5, course.points))
+    sums = np.zeros((5, model.points))
     counts = np.zeros(size, np.intp)
     # Per wall, whether the last two points were outside. A start outside is no crossing.
-    recent = np.ones((len(course.walls), 2, size), bool)
-    for points, values in draw_blocks(course.blocks, size, rng):
+    recent = np.ones((len(model.walls), 2, size), bool)
+    for points, values in draw_blocks(model.blocks, size, rng):
         length = len(values)
         crossed = np.zeros(values.shape, bool)
-        for (reached, level), last in zip(course.walls, recent, strict=True):
+        for (reached, level), last in zip(model.walls, recent, strict=True):
             outside = np.vstack([last, reached(values, level[points])])
             turned = outside[1:] != outside[:-1]
             crossed |= turned[1:] & outside[2:]
@@ -117,20 +112,20 @@ def _power_sums(course: Course, size: int, rng: np.random.Generator) -> Array:
     return sums
 
 
-def _doubts(problem: Problem, times: Array, brief: float, error: float) -> tuple[str, ...]:
+def _grid_notes(resolution: Resolution, brief: float, error: float) -> tuple[str, ...]:
     # For each stay seen at a single point, a grid misses 1/6 of one if paths are analytic, 1/2
-    # if the velocity is Brownian, and ever more if it is rougher, as the sag's scaling shows.
-    whole, quarter = typical_sags(problem, times)
-    gain = min((whole / quarter / 4), 4.0) if quarter > 0 else 4.0
-    missed = brief / (2 * max(gain - 1, 1e-3))
+    # if the velocity is Brownian, and ever more if it is rougher, as the deviations' ratio shows.
+    whole, quarter = np.average(resolution[:2], axis=1, weights=resolution.density)
+    gain = min(whole / quarter / STRIDE, STRIDE) if quarter > 0 else STRIDE
+    missed = brief / (2 * (gain - 1)) if gain > 1 else np.inf if brief else 0.0
     # Missed crossings come in clusters, so they move the variance more than the mean.
     if (
         2 * missed > error
-        or max(whole, quarter) > LARGEST_SAG
-        or hidden_dip(problem, times) is not None
+        or max(whole, quarter) > LARGEST_DEVIATION
+        or resolution.first_hidden_dip is not None
     ):
         return (
-            f"The grid of {len(times) - 1:,} steps may miss more crossings than the sampling "
-            "error allows for. Use more steps; a rough process has no finite count.",
+            f"The grid of {len(resolution.whole):,} steps may miss more crossings than the "
+            "sampling error allows for. Use more steps; a rough process has no finite count.",
         )
     return ()

@@ -7,7 +7,7 @@ import numpy as np
 from symfpt.errors import SymfptError
 from symfpt.methods.montecarlo.blocks import MAX_ENTRIES, MAX_ERROR, Block, implied_rows
 from symfpt.methods.montecarlo.correlation import Correlation, not_semidefinite
-from symfpt.methods.montecarlo.recursion import CHAPTER, recursive_factor
+from symfpt.methods.montecarlo.recursion import SEGMENT, recursive_factor
 from symfpt.support.progress import progress_bar
 
 # The share of a point's variance that is too small to draw.
@@ -34,12 +34,12 @@ def _attempts(matrix: Correlation) -> Iterator[list[Block] | None]:
         with progress_bar(len(matrix), "Cholesky factor", "points") as bar:
             return recursive_factor(matrix, margin, tolerance, bar.update)
 
-    if len(matrix) <= 3 * CHAPTER:
+    if len(matrix) <= 3 * SEGMENT:
         yield recursion(len(matrix), TOLERANCE)
         return
-    yield recursion(CHAPTER // 8, TOLERANCE)
+    yield recursion(SEGMENT // 8, TOLERANCE)
     # A covariance with a kink at a long lag needs a wide margin and a large state.
-    yield recursion(CHAPTER, LOOSE_TOLERANCE)
+    yield recursion(SEGMENT, LOOSE_TOLERANCE)
     from symfpt.methods.montecarlo.embedding import embedded_factor
 
     yield embedded_factor(matrix)

@@ -1,41 +1,56 @@
-"""The time grid of a simulation: choosing it, and measuring how rough paths are on it."""
+"""The time grid of a simulation."""
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from symfpt.errors import SymfptError
-from symfpt.methods.montecarlo.correlation import check_size, equally_spaced, standard_deviation
-from symfpt.problem.landmarks import standardise
-from symfpt.problem.law import Wall
+from symfpt.methods.montecarlo.correlation import check_size, equally_spaced
+from symfpt.methods.montecarlo.resolution import (
+    INSTANT,
+    ROUNDING,
+    STRIDE,
+    Resolution,
+    Survey,
+)
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array, as_count, as_times
 
-# The coarse grid, from which the bias is estimated, is every STRIDE-th point and the last.
-STRIDE = 4
-# A jump is bracketed by points this close to it, relative to its time.
-INSTANT = 1e-10
 USUAL_STEPS = 1024
 MOST_STEPS = 4096
-MOST_STATIONARY_STEPS = 16_384
-# The `sag` that a chosen grid aims for. For exp(-tau**2/2) and exp(-tau) it means steps of 0.12
-# and 0.02.
-SMOOTH_SAG = 0.003
-ROUGH_SAG = 0.1
-# Past this sag, what a grid misses no longer follows a power of the step.
-LARGEST_SAG = 0.25
-# In standard deviations: no path gets this far, and single precision still holds it.
+# An equal grid has a cheaper factor if the law depends on lags alone.
+MOST_STEPS_BY_LAG = 16_384
+# The `chord_deviation` that a chosen grid aims for. For exp(-tau**2/2) and exp(-tau) it means steps
+# of 0.12 and 0.02.
+SMOOTH_AIM = 0.003
+ROUGH_AIM = 0.1
+# A wall should move by no more than this many standard deviations in a step.
+LARGEST_TRAVEL = 0.04
+# The deviation goes as a power of the step within this range: from nearly white to analytic.
+POWERS = 0.1, 2.0
+# A grid is balanced when no step needs this many times more refinement than the average one.
+BALANCED = 2.0
+# Nor is it redrawn for fewer than this many times its steps.
+MOST_GROWTH = 1.2
+# A round shrinks a step by at most this factor, so all rounds reach 1e-14 of the window and less.
+MOST_REFINEMENT = 64
+MOST_ROUNDS = 8
+# This share of the points is spread evenly, so that no stretch is left without any.
+EVEN_SHARE = 0.1
+# This share favours early times, when most paths are still inside: it is spread evenly in the
+# logarithm of the need so far, from EARLIEST of the whole need on.
+EARLY_SHARE = 0.2
+EARLIEST = 1e-3
+# Steps stay this long, relative to their time, so that none passes for the bracket of a jump.
+SHORTEST_STEP = 16 * INSTANT
 
 Steps = int | ArrayLike | None
 
 
-def make_grid(problem: Problem, steps: Steps, smooth_sag: float = SMOOTH_SAG) -> Array:
+def make_grid(survey: Survey, steps: Steps, smooth_aim: float = SMOOTH_AIM) -> Array:
     """Return increasing times from 0 to the window's end."""
-    if not 0 < problem.window < np.inf:
-        raise SymfptError(
-            f"Cannot simulate a window of length {problem.window}; give a finite time above 0."
-        )
+    problem = survey.problem
     if steps is None:
-        return _chosen_grid(problem, smooth_sag)
+        return _chosen_grid(survey, smooth_aim)
     if np.isscalar(steps) or np.ndim(steps) == 0:
         count = as_count("steps", steps)
         check_size(problem.law, count, equal=True)
@@ -54,134 +69,74 @@ def make_grid(problem: Problem, steps: Steps, smooth_sag: float = SMOOTH_SAG) ->
     return times
 
 
-def on_coarse_grid(points: int) -> NDArray[np.bool_]:
-    """Return which of a grid's points belong to its coarse grid."""
-    coarse = np.arange(points) % STRIDE == 0
-    coarse[-1] = True
-    return coarse
-
-
-def instant_steps(times: Array) -> NDArray[np.bool_]:
-    """Return which steps only bracket a jump."""
-    return np.diff(times) < INSTANT * times[1:]
-
-
-def _bracket(times: Array, jumps: Array) -> Array:
-    """Move the grid so that it and its coarse grid have points before, at and after each jump."""
-    if not jumps.size:
-        return times
-    index, pieces = np.arange(len(times)), [times[:1]]
-    marks = np.outer(jumps, [1 - INSTANT, 1, 1 + INSTANT]).ravel()
-    for mark in np.unique([*marks[marks < times[-1]], times[-1]]):
-        low, high = np.interp([pieces[-1][-1], mark], times, index)
-        count = STRIDE * max(round((high - low) / STRIDE), 1)
-        inner = np.interp(np.linspace(low, high, count + 1)[1:-1], index, times)
-        pieces.append(np.append(inner, mark))
-    return np.concatenate(pieces)
-
-
-def wall_distance(wall: Wall, times: Array, sd: Array) -> Array:
-    """Return the wall's height in standard deviations."""
-    return standardise(wall.height(times), sd)
-
-
-def reach(problem: Problem, times: Array) -> Array:
-    """Return the density of paths at the walls, as a share of its largest value at `times`."""
-    sd = standard_deviation(problem.law, times)
-    nearest = np.min([wall_distance(wall, times, sd) for wall in problem.walls], axis=0)
-    return np.exp(((nearest**2).min() - nearest**2) / 2)
-
-
-def sag(problem: Problem, middle: Array, step: Array) -> Array:
-    """Return how far, in the middle of a step, the gap to a wall strays from its chord.
-
-    It is a root mean square in standard deviations of the process. The crossings that a grid
-    misses are proportional to it: it goes as step**H for rough paths, step**2 for smooth ones.
-    """
-    step = np.minimum(step, problem.window)
-    after = (middle + step / 2).clip(step, problem.window)
-    before, middle = after - step, after - step / 2
-    increment = problem.law.increment_variance
-    square = (increment(middle, before) + increment(after, middle)) / 2
-    square = np.maximum(square - increment(after, before) / 4, 0.0)
-    sd = standard_deviation(problem.law, middle)
-    bends = []
-    for wall in problem.walls:
-        low, mid, high = (wall_distance(wall, t, sd) for t in (before, middle, after))
-        bends.append(np.abs(mid - (low + high) / 2))
-    relative = np.divide(square, sd**2, out=np.zeros_like(sd), where=sd**2 > 0)
-    return np.sqrt(relative + np.max(bends, axis=0) ** 2)
-
-
-def hidden_dip(problem: Problem, times: Array) -> float | None:
-    """Return a time at which a wall swings within reach and back between two grid points."""
-    parts = 16
-    fine = np.interp(np.arange(parts * (len(times) - 1) + 1) / parts, np.arange(len(times)), times)
-    for wall in (wall for wall in problem.walls if not wall.constant):
-        sd = np.interp(fine, times, standard_deviation(problem.law, times))
-        distance = wall_distance(wall, fine, sd)
-        ends = np.minimum(distance[:-1:parts], distance[parts::parts])
-        lowest = distance[:-1].reshape(-1, parts).min(axis=1)
-        kinks = np.array(problem.kinks)
-        at_kinks = wall_distance(wall, kinks, np.interp(kinks, fine, sd))
-        np.minimum.at(lowest, np.searchsorted(times, kinks) - 1, at_kinks)
-        hidden = (lowest < ends - LARGEST_SAG) & (lowest < 5.0) & (ends > -5.0)
-        hidden[0] &= sd[0] > 0  # next to a pinned start, the interpolated sd is no guide
-        if hidden.any():
-            return float(times[hidden.argmax()])
-    return None
-
-
-def typical_sags(problem: Problem, times: Array) -> tuple[float, float]:
-    """Return the mean sag of a step and of a quarter step, where paths can reach a wall."""
-    middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
-    weights = reach(problem, middle) * ~instant_steps(times) + 1e-100
-    sags = [sag(problem, middle, step), sag(problem, middle, step / 4)]
-    whole, quarter = np.average(sags, axis=1, weights=weights)
-    return float(whole), float(quarter)
-
-
 def grid_settings(times: Array, paths: int, seed: int) -> dict[str, int | str]:
     """Describe a simulation for its result."""
-    spacing = "equal" if len(times) == 2 or equally_spaced(times) else "graded"
+    spacing = "equal" if len(times) <= 2 or equally_spaced(times) else "graded"
     return {"paths": paths, "steps": len(times) - 1, "spacing": spacing, "seed": seed}
 
 
-def _chosen_grid(problem: Problem, smooth_sag: float) -> Array:
-    law, onset, sudden = problem.law, _early_onset(problem), problem.jumps
-    by_lag = onset is None and not sudden.size and (law.stationary or law.stationary_increments)
+def _chosen_grid(survey: Survey, smooth_aim: float) -> Array:
+    """Return equal steps if they serve, and else steps that deviate equally from their chords."""
+    problem = survey.problem
+    by_lag = problem.law.stationary or problem.law.stationary_increments
+    most_equal = MOST_STEPS_BY_LAG if by_lag else MOST_STEPS
     steps = USUAL_STEPS
     while True:
-        if onset is None:
-            times = np.linspace(0.0, problem.window, steps + 1)
-        else:
-            times = _graded_grid(problem.window, onset, steps)
-        times = _bracket(times, sudden)
-        if steps >= (MOST_STATIONARY_STEPS if by_lag else MOST_STEPS):
-            return times
-        whole, quarter = typical_sags(problem, times)
-        aim = smooth_sag if whole > 4 * quarter else ROUGH_SAG
-        if max(whole, quarter) <= aim and hidden_dip(problem, times) is None:
+        times = np.linspace(0.0, problem.window, steps + 1)
+        need = _refinement(survey.resolution(times), smooth_aim)
+        is_balanced = need.max() <= max(1, need.mean() * BALANCED * most_equal / MOST_STEPS)
+        if problem.jumps.size or not is_balanced:
+            return _equidistributed(survey, times, need, smooth_aim)
+        if need.max() <= 1 or steps == most_equal:
             return times
         steps *= 2
 
 
-def _early_onset(problem: Problem) -> float | None:
-    """Return when a process that keeps spreading comes within reach, if that is early."""
-    times = problem.window * 2.0 ** np.linspace(-50, 0, 201)
-    sd = standard_deviation(problem.law, times)
-    if sd[-1] <= 1.2 * sd[-17]:
-        return None
-    moved = problem.law.increment_variance(times, np.zeros_like(times)) >= 0.04 * sd**2
-    active = times[moved & (reach(problem, times) > 1e-4)]
-    return float(active[0]) if active.size and active[0] < problem.window / 16 else None
+def _refinement(resolution: Resolution, smooth_aim: float) -> Array:
+    """Return into how many parts each step should be cut. Less than 1 means that it could grow."""
+    whole, quarter = (np.maximum(x, ROUNDING) for x in (resolution.whole, resolution.quarter))
+    power = np.where(quarter > ROUNDING, np.log(whole / quarter) / np.log(STRIDE), np.inf)
+    power = power.clip(*POWERS)
+    # The aim passes from one kind of path to the other between the powers 1/2 and 3/2.
+    aim = ROUGH_AIM * (smooth_aim / ROUGH_AIM) ** (power - 0.5).clip(0, 1)
+    need = np.maximum((whole / aim) ** (1 / power), np.sqrt(resolution.hidden / smooth_aim))
+    need = np.maximum(need, resolution.travel / LARGEST_TRAVEL)
+    relevance = resolution.relevance
+    typical = np.exp(np.average(np.log(need), weights=relevance))
+    return relevance * np.minimum(need, MOST_REFINEMENT * max(typical, 1))
 
 
-def _graded_grid(window: float, onset: float, steps: int) -> Array:
-    """Space three quarters of the points evenly in log(onset + t), and the rest evenly in t."""
-    span = np.log1p(window / onset)
-    share = np.linspace(0.0, 1.0, 16 * steps + 1)
-    fine = onset * np.expm1(span * share)
-    times = np.interp(np.linspace(0, 1, steps + 1), 0.75 * share + 0.25 * fine / window, fine)
-    times[-1] = window
+def _equidistributed(survey: Survey, times: Array, need: Array, smooth_aim: float) -> Array:
+    """Move the points until all steps need the same (de Boor's algorithm)."""
+    problem = survey.problem
+    by_need = 1 - EVEN_SHARE - EARLY_SHARE
+    for done in range(MOST_ROUNDS):
+        width, so_far = np.diff(times), np.append(0, np.cumsum(need)) / need.sum()
+        early = np.diff(np.log(so_far + EARLIEST)) / np.log1p(1 / EARLIEST)
+        shares = by_need * np.diff(so_far) + EARLY_SHARE * early + EVEN_SHARE * width / times[-1]
+        steps = np.clip(need.sum() / by_need, USUAL_STEPS, MOST_STEPS)
+        parts = np.minimum(steps * shares, width / times[1:] / SHORTEST_STEP)
+        if done and parts.max() <= BALANCED and parts.sum() <= MOST_GROWTH * parts.size:
+            break
+        times = _through_kinks(problem, times, np.append(0, np.cumsum(parts)))
+        need = _refinement(survey.resolution(times), smooth_aim)
     return times
+
+
+def _through_kinks(problem: Problem, times: Array, index: Array) -> Array:
+    """Return the times of whole indices, moved so that the coarse grid holds each kink.
+
+    It also holds a point just before and just after each jump.
+    """
+    kinks = problem.kinks if STRIDE * len(problem.kinks) <= USUAL_STEPS else ()
+    brackets = np.outer(problem.jumps, [1 - INSTANT, 1, 1 + INSTANT]).ravel()
+    marks = np.unique(np.concatenate([[0, problem.window], kinks, brackets]).clip(max=times[-1]))
+    places, pieces = np.interp(marks, times, index), [marks[:1]]
+    for low, high, start, end in zip(places, places[1:], marks, marks[1:], strict=False):
+        count = STRIDE * max(round((high - low) / STRIDE), 1)
+        if count == STRIDE:
+            pieces.append(np.linspace(start, end, count + 1)[1:])
+        else:
+            inner = np.interp(np.linspace(low, high, count + 1)[1:-1], index, times)
+            pieces.append(np.append(inner, end))
+    return np.unique(np.concatenate(pieces))

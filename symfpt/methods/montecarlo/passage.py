@@ -1,36 +1,49 @@
 """The first-passage distribution of simulated paths, with its sampling error and grid bias."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.special import ndtr, ndtri
 
-from symfpt.methods.montecarlo.batches import Z99, add_up, as_paths
-from symfpt.methods.montecarlo.grid import (
-    LARGEST_SAG,
+from symfpt.errors import SymfptError
+from symfpt.methods.montecarlo.batches import add_up, as_paths
+from symfpt.methods.montecarlo.curves import CurvesAtLooks, GridCdf, SampledCurves, probit
+from symfpt.methods.montecarlo.density import FrequencyPolygon, bin_edges
+from symfpt.methods.montecarlo.grid import Steps, grid_settings, make_grid
+from symfpt.methods.montecarlo.resolution import (
+    LARGEST_DEVIATION,
+    ROUNDING,
     STRIDE,
-    Steps,
-    grid_settings,
-    hidden_dip,
+    Resolution,
+    Survey,
+    chord_deviation,
     instant_steps,
-    make_grid,
     on_coarse_grid,
-    reach,
-    sag,
 )
 from symfpt.methods.montecarlo.scan import first_hits
 from symfpt.problem.problem import Problem
-from symfpt.problem.solution import Curves, Solution
+from symfpt.problem.solution import Solution
 from symfpt.support.arrays import Array
 from symfpt.support.notes import Note
 
 # Extrapolation alone falls up to 15% short on Brownian and Ornstein-Uhlenbeck closed forms.
+# The next order, which is of the relative size of the chord deviation, is added to this.
 CAUTION = 1.2
+# So is this times a moving wall's travel over that deviation. It is 1 / (4 * 0.5826), from the mean
+# overshoot of a random walk with drift mu, 0.5826 sigma sqrt(h) + mu h / 4.
+SWEEP_CAUTION = 0.43
+# At a time of k coarse steps it needs a further 1 + EARLY_CAUTION / k, by Spitzer's formula for the
+# maximum of a random walk.
+EARLY_CAUTION = 0.5
+# A finer grid is taken to lower the deviation by at least this factor, which bounds the bias.
+LEAST_IMPROVEMENT = 1.1
 # Past either of these the bias no longer follows its law, and its estimate gets a note.
 FEWEST_STEPS = 4 * STRIDE
 LARGEST_SHARE_OF_A_STEP = 0.2
+# Fewer passages than this can share a step by chance.
+FEWEST_IN_A_STEP = 20
+# A result this many errors below the lower bound is not there by chance.
+BEYOND_CHANCE = 2.0
 
 
 def simulate_passage(
@@ -58,116 +71,111 @@ def simulate_passage(
         simulated one.
     """
     paths = as_paths(paths)
-    times = make_grid(problem, steps)
+    if problem.looks is not None:
+        return _at_looks(problem, problem.looks, paths, steps, seed, executor)
+    survey = Survey(problem)
+    times = make_grid(survey, steps)
     fine, coarse = add_up(first_hits, problem, times, paths, seed, executor)
 
-    middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
-    quarter, whole, wide = (sag(problem, middle, step * k) for k in (1 / STRIDE, 1, STRIDE))
+    hits, resolution = fine.sum(axis=0), survey.resolution(times)
+    gradual = ~instant_steps(times)  # The rest are atoms, with neither bias nor density.
     # One path's worth of weight, put where paths could cross, serves when few or none did.
-    weights, gradual = reach(problem, middle), ~instant_steps(times)
-    weights = (fine[1:] + weights / weights.sum()) * gradual + 1e-100
-    gain = np.cumsum(weights * _gain(quarter, whole, wide)) / np.cumsum(weights)
+    weights = (hits[1:] + resolution.density / resolution.density.sum()) * gradual + 1e-100
+    gain = _bias_over_gap(problem, times, resolution, weights)
+    edges, survivors = bin_edges(hits[1:] * gradual), paths - np.cumsum(hits)
+    unbounded = not problem.law.differentiable and problem.start_outside > 0
 
-    # A grid acts like a barrier moved away by a multiple of the sag, and the probit of a
-    # Gaussian probability is nearly linear in the barrier. So extrapolate the probit.
-    crossed = np.cumsum(fine)
-    nodes = np.flatnonzero(on_coarse_grid(len(times)))[1:]
-    gap = _probit(crossed[nodes], paths) - _probit(np.cumsum(coarse)[nodes], paths)
-    shift = CAUTION * gain[nodes - 1] * gap
-    curves = SampledCurves(paths, times, crossed, nodes, shift, _density(times, fine, paths))
-    typical_sag = float(np.average(np.maximum(whole, quarter), weights=weights))
-    notes = _doubts(problem, times, fine, typical_sag)
-    return Solution(curves, times, grid_settings(times, paths, seed), notes)
+    def through(walls: slice) -> SampledCurves:
+        # A grid acts like a barrier moved away by a multiple of the chord deviation, and the
+        # probit of a Gaussian probability is nearly linear in the barrier. So extrapolate that.
+        crossed, crossed_coarse = (np.cumsum(grid[walls].sum(axis=0)) for grid in (fine, coarse))
+        gap = (probit(crossed, paths) - probit(crossed_coarse, paths))[on_coarse_grid(times.size)]
+        cdf = GridCdf(paths, times, crossed, gain * gap[1:])
+        shares = np.add.reduceat(np.diff(crossed) * gradual, edges[:-1]) / paths
+        biases = np.add.reduceat(np.diff(cdf(times)[1]) * gradual, edges[:-1])
+        density = FrequencyPolygon(times[edges], shares, biases, paths, unbounded)
+        return SampledCurves(cdf, survivors, density)
 
-
-@dataclass(frozen=True)
-class SampledCurves:
-    """Reads a simulation at any times.
-
-    `crossed` counts the paths that have crossed by each of `times`. `shift` is the probit's bias
-    at the points `nodes`, and `density` a polygon: its times, then its values.
-    """
-
-    paths: int
-    times: Array
-    crossed: Array
-    nodes: NDArray[np.intp]
-    shift: Array
-    density: tuple[Array, Array]
-
-    def __call__(self, t: Array) -> Curves:
-        crossed = np.interp(t, self.times, self.crossed)
-        cdf, sf = crossed / self.paths, (self.paths - crossed) / self.paths
-        probit = _probit(crossed, self.paths)
-        shift = np.where(t > 0, np.interp(t, self.times[self.nodes], self.shift), 0.0)
-        # The error of interpolating goes as step**2, so wider chords measure it.
-        ends = np.append(0, self.nodes)
-        chord = np.interp(t, self.times[ends], self.crossed[ends])
-        bend = (crossed - chord) / (STRIDE**2 - 1) / self.paths
-        bias = np.clip(ndtr(probit + shift) - ndtr(probit) + bend, -cdf, sf)
-        return Curves(cdf, sf, np.interp(t, *self.density), half_width(cdf, self.paths), bias)
-
-
-def _probit(count: Array, paths: int) -> Array:
-    return ndtri((count + 0.5) / (paths + 1))
-
-
-def half_width(share: Array, paths: int) -> Array:
-    """Return the longer arm of Wilson's 99% interval, which is not zero when no path crossed."""
-    prior = Z99**2 / paths
-    radius = np.sqrt(prior * share * (1 - share) + prior**2 / 4)
-    return (radius + prior * np.abs(0.5 - share)) / (1 + prior)
-
-
-def _gain(quarter: Array, whole: Array, wide: Array) -> Array:
-    """Return the grid's bias over its gain on the coarse grid, from the sag at three scales."""
-    # The smaller ratio is the cautious one where the roughness changes with scale.
-    tiny = 1e-7  # a smaller sag is rounding, and counts as smooth
-    ratios = [
-        np.where(a > tiny, b / np.maximum(a, tiny), np.inf)
-        for a, b in ((quarter, whole), (whole, wide))
-    ]
-    return 1 / (np.minimum(*ratios).clip(1.1, STRIDE**2) - 1)
-
-
-def _density(times: Array, hits: Array, paths: int) -> tuple[Array, Array]:
-    """Return a frequency polygon whose bins are narrow where paths or grid points are dense."""
-    crossed = np.append(0, np.cumsum(hits[1:] * ~instant_steps(times)))  # without the atoms
-    progress = 0.6 * crossed / max(crossed[-1], 1) + 0.4 * np.linspace(0, 1, len(times))
-    bins = max(round(1.5 * crossed[-1] ** (1 / 3)), 1)
-    inner = np.searchsorted(progress, np.arange(1, bins) / bins)
-    edges = np.unique(np.concatenate([[0], inner, [len(times) - 1]]))
-    centres = (times[edges[1:]] + times[edges[:-1]]) / 2
-    return centres, np.diff(crossed[edges]) / np.diff(times[edges]) / paths
-
-
-def _doubts(problem: Problem, times: Array, hits: Array, typical_sag: float) -> tuple[Note, ...]:
-    instant = instant_steps(times)
-    gradual = np.append(0, hits[1:] * ~instant)
-    busiest = int(gradual.argmax())
-    if len(times) <= FEWEST_STEPS:
-        reason = f"it needs at least {FEWEST_STEPS} steps"
-    elif not instant.any() and (missed := problem.jumps).size:
-        return (
-            Note(
-                f"The barrier or the process jumps at t = {missed[0]:.6g}, and the Monte Carlo "
-                "grid spreads that over a step.",
-                "Leave steps unset for a grid that follows the jump.",
-            ),
+    whole = through(slice(None))
+    fault = _grid_fault(problem.origin, times, hits, resolution, weights)
+    if (time := _below_lower_bound(whole, survey)) is not None:
+        whole = replace(whole, least_cdf=(survey.times, survey.least_cdf))
+        fault = (
+            fault or f"it finds fewer passages than paths lie past the barrier at t = {time:.6g}"
         )
-    elif typical_sag > LARGEST_SAG:
-        reason = f"within a step, paths or barrier stray by {typical_sag:.2g} standard deviations"
-    elif (dip := hidden_dip(problem, times)) is not None:
-        reason = f"the barrier dips between two of its points, after t = {dip:.6g}"
-    elif gradual[busiest] > max(LARGEST_SHARE_OF_A_STEP * hits.sum(), 20):
-        share = hits[busiest] / hits.sum()
-        reason = f"{share:.0%} of the passages fall in the step that ends at {times[busiest]:.6g}"
-    else:
-        return ()
-    return (
-        Note(
-            f"The Monte Carlo grid of {len(times) - 1:,} steps is too coarse to trust its bias "
-            f"estimate: {reason}.",
-            "Use more steps or a shorter window.",
-        ),
+    sides = (whole,) if len(fine) == 1 else (through(slice(0, 1)), through(slice(1, 2)))
+    settings = grid_settings(times, paths, seed)
+    return Solution(whole, times, settings, _notes(problem, times, fault), sides=sides)
+
+
+def _at_looks(
+    problem: Problem, looks: Array, paths: int, steps: Steps, seed: int, executor: Executor | None
+) -> Solution:
+    if steps is not None:
+        raise SymfptError("The times in at= are the grid, so steps has no effect. Leave it out.")
+    crossed = add_up(first_hits, problem, looks, paths, seed, executor)[0].cumsum(axis=1)
+    survivors = paths - crossed.sum(axis=0)
+    whole, *sides = (
+        CurvesAtLooks(paths, looks, c, survivors) for c in (paths - survivors, *crossed)
     )
+    knots = np.union1d(looks, [0, problem.window])
+    return Solution(whole, knots, {"paths": paths, "seed": seed}, sides=tuple(sides))
+
+
+def _bias_over_gap(problem: Problem, times: Array, resolution: Resolution, weights: Array) -> Array:
+    """Return the grid's bias over its gap to the coarse grid, at the coarse grid's points."""
+    wide = chord_deviation(problem, (times[1:] + times[:-1]) / 2, STRIDE * np.diff(times))
+    ratios = [
+        np.where(finer > ROUNDING, coarser / np.maximum(finer, ROUNDING), np.inf)
+        for finer, coarser in ((resolution.quarter, resolution.whole), (resolution.whole, wide))
+    ]
+    # The smaller ratio is the cautious one where the roughness changes with scale.
+    gain = 1 / (np.minimum(*ratios).clip(LEAST_IMPROVEMENT, STRIDE**2) - 1)
+    sweep = np.minimum(resolution.travel / np.maximum(resolution.whole, ROUNDING), 1)
+    gain *= CAUTION + np.minimum(resolution.whole, LARGEST_DEVIATION) + SWEEP_CAUTION * sweep
+    nodes = on_coarse_grid(times.size)
+    coarse_steps_so_far = times[nodes][1:] / np.diff(times[nodes])
+    gain = (np.cumsum(weights * gain) / np.cumsum(weights))[nodes[1:]]
+    return gain * (1 + EARLY_CAUTION / coarse_steps_so_far)
+
+
+def _below_lower_bound(curves: SampledCurves, survey: Survey) -> float | None:
+    """Return the first time at which the cdf is surely less than the chance of being outside."""
+    found = curves(survey.times)
+    highest = found.cdf + abs(curves.cdf(survey.times)[1]) + BEYOND_CHANCE * found.error
+    below = highest < survey.least_cdf
+    return survey.problem.origin + survey.times[below.argmax()] if below.any() else None
+
+
+def _grid_fault(
+    origin: float, times: Array, hits: Array, resolution: Resolution, weights: Array
+) -> str | None:
+    """Say why the estimate of the bias cannot be trusted, if it cannot."""
+    if len(times) <= FEWEST_STEPS:
+        return f"it needs at least {FEWEST_STEPS} steps"
+    typical = np.average(np.maximum(resolution.whole, resolution.quarter), weights=weights)
+    if typical > LARGEST_DEVIATION:
+        return f"within a step, paths or barrier stray by {typical:.2g} standard deviations"
+    if (step := resolution.first_hidden_dip) is not None:
+        return f"the barrier dips between two of its points, after t = {origin + times[step]:.6g}"
+    gradual = hits[1:] * ~instant_steps(times)
+    if gradual.max() > max(LARGEST_SHARE_OF_A_STEP * hits.sum(), FEWEST_IN_A_STEP):
+        share, end = gradual.max() / hits.sum(), origin + times[gradual.argmax() + 1]
+        return f"{share:.0%} of the passages fall in the step that ends at {end:.6g}"
+    return None
+
+
+def _notes(problem: Problem, times: Array, fault: str | None) -> tuple[Note, ...]:
+    if problem.jumps.size and not instant_steps(times).any():
+        finding = (
+            f"The barrier or the process jumps at t = {problem.origin + problem.jumps[0]:.6g}, "
+            "and the Monte Carlo grid spreads that over a step."
+        )
+        return (Note(finding, "Leave steps unset for a grid that follows the jump."),)
+    if fault is None:
+        return ()
+    finding = (
+        f"The Monte Carlo grid of {len(times) - 1:,} steps is too coarse to trust its bias "
+        f"estimate: {fault}."
+    )
+    return (Note(finding, "Use more steps or a shorter window."),)

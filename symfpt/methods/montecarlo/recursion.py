@@ -16,7 +16,7 @@ from symfpt.methods.montecarlo.correlation import Correlation, Indices
 from symfpt.support.arrays import Array
 
 BLOCK = 64
-CHAPTER = 16 * BLOCK
+SEGMENT = 16 * BLOCK
 # With a larger state, the other factors are quicker.
 MAX_STATE = 6 * BLOCK
 # A smooth path cannot be extrapolated stably, so a later point is drawn first whenever its
@@ -29,7 +29,7 @@ def recursive_factor(
 ) -> list[Block] | None:
     """Return the factor in blocks, or None if the elimination breaks down or outgrows memory.
 
-    Each chapter of the grid works on the next `margin` points and a sample of those beyond. The
+    Each segment of the grid works on the next `margin` points and a sample of those beyond. The
     influence on the rest is fitted at its end, which makes the work nearly linear in the size.
 
     A point is settled once `tolerance` of its variance is left, and a direction of the state is
@@ -39,8 +39,8 @@ def recursive_factor(
     blocks: list[Block] = []
     whole_influence = np.zeros((0, size))
     length, entries = BLOCK, 0
-    for first in range(0, size, CHAPTER):
-        end = min(first + CHAPTER, size)
+    for first in range(0, size, SEGMENT):
+        end = min(first + SEGMENT, size)
         far = min(end + margin, size)
         points = np.append(np.arange(first, far), far - 1 + _spread(size - far, 400))
         influence = whole_influence[:, points - first]
@@ -55,7 +55,7 @@ def recursive_factor(
             influence, points = kept @ columns[:, count:], points[count:]
             pivots += drawn
             advance(count)
-            if len(drawn) < BLOCK // 2 and length < min(size // BLOCK, CHAPTER):
+            if len(drawn) < BLOCK // 2 and length < min(size // BLOCK, SEGMENT):
                 length *= 2
             elif len(drawn) > 2 * BLOCK and length > BLOCK:
                 length //= 2
@@ -159,7 +159,7 @@ def _fill_in(
     """Extend the influence from a sample of the far future to all of it.
 
     It is a combination of the earlier influence and the pivots' rows. Far from the diagonal those
-    rows are nearly dependent, so a sample of the chapter's own pivots, before `end`, spans them.
+    rows are nearly dependent, so a sample of the segment's own pivots, before `end`, spans them.
     """
     far = int(sample[0])
     if len(influence) == 0:

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from symfpt.methods.montecarlo.batches import Course
+from symfpt.methods.montecarlo.batches import GridModel
 from symfpt.methods.montecarlo.blocks import Block, Values
-from symfpt.methods.montecarlo.grid import on_coarse_grid
+from symfpt.methods.montecarlo.resolution import on_coarse_grid
 from symfpt.support.arrays import Array
 
 # A block's last normals are drawn only for a path that they could bring to a wall by moving it
@@ -13,28 +13,28 @@ from symfpt.support.arrays import Array
 MARGIN = 7.0
 
 
-def first_hits(course: Course, size: int, rng: np.random.Generator) -> Array:
-    """Count the paths that first reach a wall at each point: on the grid, and on the coarse one."""
-    hits = np.zeros((2, course.points))
-    coarse = on_coarse_grid(course.points)
+def first_hits(model: GridModel, size: int, rng: np.random.Generator) -> Array:
+    """Count first passages, as [the grid or the coarse one, wall, point]."""
+    hits = np.zeros((2, len(model.walls), model.points))
+    coarse = on_coarse_grid(model.points)
     state: Values = np.zeros((0, size), np.float32)
     # A path that has crossed stays on until the coarse grid has seen it too.
     fresh = np.ones(size, bool)
-    for block in course.blocks:
+    for block in model.blocks:
         points, shared = block.points, block.transition.shape[1]
         inputs = np.empty((shared, len(fresh)), np.float32)
         inputs[: len(state)] = state
         rng.standard_normal(out=inputs[len(state) :], dtype=np.float32)
-        near, values = _draw_near_walls(course, block, inputs, rng)
+        near, values = _draw_near_walls(model, block, inputs, rng)
         if near.size:
-            outside = _outside(course, points, values, 0.0)
+            outside = _outside(model, points, values, 0.0)
             crossed = outside.any(axis=0) & fresh[near]
-            hits[0, points] = _first_rows(outside[:, crossed])
+            hits[0, :, points] = _tally(model, points, values, outside, crossed)
             fresh[near[crossed]] = False
 
             outside &= coarse[points, None]
             finished = outside.any(axis=0)
-            hits[1, points] = _first_rows(outside[:, finished])
+            hits[1, :, points] = _tally(model, points, values, outside, finished)
             if finished.any():
                 alive = np.ones(len(fresh), bool)
                 alive[near[finished]] = False
@@ -46,7 +46,7 @@ def first_hits(course: Course, size: int, rng: np.random.Generator) -> Array:
 
 
 def _draw_near_walls(
-    course: Course, block: Block, inputs: Values, rng: np.random.Generator
+    model: GridModel, block: Block, inputs: Values, rng: np.random.Generator
 ) -> tuple[NDArray[np.intp], Values]:
     """Return the paths that may reach a wall in a block, and their values there."""
     shared, size = inputs.shape
@@ -55,7 +55,7 @@ def _draw_near_walls(
         return np.arange(size), block.readout @ normals
     outline, detail = block.readout[:, :shared] @ inputs, block.readout[:, shared:]
     margin = MARGIN * np.sqrt(np.einsum("ij,ij->i", detail, detail))[:, None]
-    near = np.flatnonzero(_outside(course, block.points, outline, margin).any(axis=0))
+    near = np.flatnonzero(_outside(model, block.points, outline, margin).any(axis=0))
     values = outline.take(near, axis=1)
     if detail.size:
         values += detail @ rng.standard_normal((detail.shape[1], near.size), np.float32)
@@ -63,15 +63,27 @@ def _draw_near_walls(
 
 
 def _outside(
-    course: Course, points: slice, values: Values, margin: Values | float
+    model: GridModel, points: slice, values: Values, margin: Values | float
 ) -> NDArray[np.bool_]:
     """Mark the values that are within `margin` of a wall, or past it."""
     marks = [
         reached(values, level[points] + (-margin if reached is np.greater_equal else margin))
-        for reached, level in course.walls
+        for reached, level in model.walls
     ]
     return marks[0] if len(marks) == 1 else marks[0] | marks[1]
 
 
-def _first_rows(marks: NDArray[np.bool_]) -> NDArray[np.intp]:
-    return np.bincount(marks.argmax(axis=0), minlength=len(marks))
+def _tally(
+    model: GridModel,
+    points: slice,
+    values: Values,
+    outside: NDArray[np.bool_],
+    chosen: NDArray[np.bool_],
+) -> NDArray[np.intp]:
+    """Count the chosen paths by the wall and the point at which they are first outside."""
+    paths, length = np.flatnonzero(chosen), len(outside)
+    first = outside.take(paths, axis=1).argmax(axis=0)
+    if len(model.walls) == 2:
+        reached, level = model.walls[1]
+        first += length * reached(values[first, paths], level[points][first, 0])
+    return np.bincount(first, minlength=len(model.walls) * length).reshape(-1, length)

@@ -1,0 +1,88 @@
+"""From counts of passages on a grid to curves with their errors."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from symfpt.methods.montecarlo.batches import Z99
+from symfpt.methods.montecarlo.density import FrequencyPolygon
+from symfpt.methods.montecarlo.resolution import STRIDE, on_coarse_grid
+from symfpt.problem.solution import Curves
+from symfpt.support.arrays import Array
+
+
+def half_width(share: Array, paths: int) -> Array:
+    """Return the longer arm of Wilson's 99% interval, which is not zero when no path crossed."""
+    prior = Z99**2 / paths
+    radius = np.sqrt(prior * share * (1 - share) + prior**2 / 4)
+    return (radius + prior * np.abs(0.5 - share)) / (1 + prior)
+
+
+def probit(count: Array, paths: int) -> Array:
+    return ndtri((count + 0.5) / (paths + 1))
+
+
+@dataclass(frozen=True)
+class GridCdf:
+    """The passages through some walls, and their grid bias.
+
+    `crossed` counts the paths that have crossed by each of `times`. `shift` is the probit's bias
+    at the points of the coarse grid after 0.
+    """
+
+    paths: int
+    times: Array
+    crossed: Array
+    shift: Array
+
+    def __call__(self, t: Array) -> tuple[Array, Array]:
+        coarse = on_coarse_grid(self.times.size)
+        crossed = np.interp(t, self.times, self.crossed)
+        level = probit(crossed, self.paths)
+        shift = np.where(t > 0, np.interp(t, self.times[coarse][1:], self.shift), 0.0)
+        # The error of interpolating goes as step**2, so wider chords measure it.
+        chord = np.interp(t, self.times[coarse], self.crossed[coarse])
+        bend = (crossed - chord) / (STRIDE**2 - 1) / self.paths
+        cdf = crossed / self.paths
+        return cdf, np.clip(ndtr(level + shift) - ndtr(level) + bend, -cdf, 1 - cdf)
+
+
+@dataclass(frozen=True)
+class SampledCurves:
+    """Reads a simulation at any times.
+
+    `survivors` counts the paths that have met no wall. `least_cdf`, as times and values, is a
+    rigorous lower bound, and is given only if the simulation fell below it.
+    """
+
+    cdf: GridCdf
+    survivors: Array
+    density: FrequencyPolygon
+    least_cdf: tuple[Array, Array] | None = None
+
+    def __call__(self, t: Array) -> Curves:
+        (cdf, bias), (pdf, pdf_error) = self.cdf(t), self.density(t)
+        sf = np.interp(t, self.cdf.times, self.survivors) / self.cdf.paths
+        if self.least_cdf:
+            times, values = self.least_cdf
+            shortfall = np.append(0, values)[np.searchsorted(times, t, side="right")] - cdf
+            bias = np.where(shortfall > abs(bias), shortfall, bias)
+        return Curves(cdf, sf, pdf, half_width(cdf, self.cdf.paths), bias, pdf_error=pdf_error)
+
+
+@dataclass(frozen=True)
+class CurvesAtLooks:
+    """Reads a simulation that was watched at given times. Its cdf is a staircase, with no bias."""
+
+    paths: int
+    looks: Array
+    crossed: Array
+    survivors: Array
+
+    def __call__(self, t: Array) -> Curves:
+        seen, zero = np.searchsorted(self.looks, t, side="right"), np.zeros(t.size)
+        cdf = np.append(0, self.crossed)[seen] / self.paths
+        sf = np.append(self.paths, self.survivors)[seen] / self.paths
+        error = np.where(seen > 0, half_width(cdf, self.paths), 0.0)
+        return Curves(cdf, sf, zero, error, zero, pdf_error=zero)
