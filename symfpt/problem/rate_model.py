@@ -2,9 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from symfpt.support.arrays import Array
+
+
+class WallRate(NamedTuple):
+    """One wall's part of n1, and of the probability of starting outside."""
+
+    n1: Callable[[Array], Array]
+    start_beyond: float
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,8 @@ class RateModel:
         Lags at which n2 has a kink or a narrow peak.
     inner_scale
         A lag below which n2 has no further structure, if that is known.
+    walls
+        Empty for a user's own rates.
     """
 
     n1: Callable[[Array], Array]
@@ -31,6 +40,7 @@ class RateModel:
     edges: Array
     lags: tuple[float, ...] = ()
     inner_scale: float | None = None
+    walls: tuple[WallRate, ...] = ()
 
     @property
     def window(self) -> float:

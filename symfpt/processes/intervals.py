@@ -188,6 +188,14 @@ class Intervals:
         function = functools.partial(DOUBLES.apply, name, *orders)
         return x.apply(name, function) if isinstance(x, Interval) else function(x)
 
+    def special(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        *orders, x = map(self.number, arguments)
+
+        def values(points: Any) -> Any:
+            return function(DOUBLES, *map(DOUBLES.number, (*orders, points))).value
+
+        return x.apply(function.__name__, values) if isinstance(x, Interval) else values(x)
+
     def root(self, x: Any) -> Any:
         return self.number(x) ** 0.5
 

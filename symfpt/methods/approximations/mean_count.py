@@ -9,6 +9,13 @@ from symfpt.support.arrays import Array
 
 RTOL = 1e-9
 CHUNK = 20_000
+# A panel may also be off by RTOL times this share of the whole count.
+LEAST_SHARE = 1e-3
+# In a very narrow spike, the rounding of the times sets a floor on the error and on the width.
+TIME_ROUNDING, NARROWEST = 1e-14, 1e-13
+LARGEST_ERROR = 1e-3
+# Counts and rates below this are taken as 0, since products of them underflow.
+UNDERFLOW = 1e-280
 
 
 class MeanCount:
@@ -16,22 +23,22 @@ class MeanCount:
         self.n1 = model.n1
         self.stationary = model.stationary
         low, high = model.edges[:-1], model.edges[1:]
-        rough_total = float(model.n1(nodes_of(low, high)) @ WEIGHTS @ (high - low))
+        first_total = float(model.n1(nodes_of(low, high)) @ WEIGHTS @ (high - low))
 
         def tolerance(member: Index, low: Array, high: Array, mass: Array) -> Array:
             # Mostly relative to the panel, so that early, tiny counts have digits too.
-            # In a very narrow spike, the rounding of the times sets a floor.
-            return (RTOL + 1e-14 * high / (high - low)) * mass + RTOL * 1e-3 * rough_total + 1e-300
+            floor = RTOL * LEAST_SHARE * first_total + np.finfo(float).tiny
+            return (RTOL + TIME_ROUNDING * high / (high - low)) * mass + floor
 
         self.panels = fit(
             lambda member, t: model.n1(t),
             (np.zeros(low.size, dtype=int), low, high),
             tolerance,
-            narrowest=lambda member, high: 1e-13 * high,
+            narrowest=lambda member, high: NARROWEST * high,
             probe_ends=True,
         )
         self.total = float(self.panels.mass.sum())
-        if self.panels.error.sum() > 1e-3 * self.total + 1e-290:
+        if self.panels.error.sum() > LARGEST_ERROR * self.total + UNDERFLOW:
             worst = self.panels.low[self.panels.error.argmax()]
             raise SymfptError(
                 f"The integral of n1 does not converge near t = {worst:.6g}. Check that the rate "

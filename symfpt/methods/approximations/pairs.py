@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from symfpt.methods.approximations.mean_count import MeanCount
+from symfpt.methods.approximations.mean_count import NARROWEST, UNDERFLOW, MeanCount
 from symfpt.methods.approximations.panels import (
     NODES,
     ORDER,
@@ -34,6 +34,14 @@ NEGLIGIBLE_SHARE = 1e-8
 # The ends of a panel feel the kink of F at t = T when T is within this many widths of it.
 NEAR = 0.1
 MOST_ROWS = 3000
+# A row with less than this share of the crossings may err in inverse proportion, up to LOOSEST.
+FULL_SHARE, LOOSEST = 0.1, 0.02
+# The relative accuracy that n2 allows a stationary profile, and a row of a moving table.
+PROFILE_RTOL, ROW_RTOL = 1e-11, 1e-8
+# The narrowest panel of times, and of lags in a row, relative to the time.
+NARROWEST_PANEL, NARROWEST_LAG = 1e-9, 1e-11
+# Crossings show a correlation where n2 differs from n1 n1 by this share.
+CORRELATED = 0.02
 
 
 class Rule(NamedTuple):
@@ -58,11 +66,11 @@ def pair_table(model: RateModel, count: MeanCount, tolerance: float = TOLERANCE)
     return MovingTable(model, count, tolerance)
 
 
-def lag_ladder(model: RateModel, count: MeanCount | None = None) -> Array:
+def geometric_lags(model: RateModel, count: MeanCount | None = None) -> Array:
     """Return geometric lags from the window down to the finest structure of n2."""
     finest = min([model.inner_scale or _correlated_lag(model, count), *model.lags])
-    rungs = max(math.ceil(math.log(model.window / finest, LAG_RATIO) - 1e-9), 1)
-    return np.unique([*(model.window * LAG_RATIO ** -np.arange(1, rungs + 1)), *model.lags])
+    levels = max(math.ceil(math.log(model.window / finest, LAG_RATIO) - 1e-9), 1)
+    return np.unique([*(model.window * LAG_RATIO ** -np.arange(1, levels + 1)), *model.lags])
 
 
 def _correlated_lag(model: RateModel, count: MeanCount | None) -> float:
@@ -78,7 +86,10 @@ def _correlated_lag(model: RateModel, count: MeanCount | None) -> float:
     for lag in model.window * LAG_RATIO ** -np.arange(1, 13):
         s = np.where(t + lag <= model.window, t + lag, t - lag)
         independent = model.n1(t) * model.n1(s)
-        seen |= abs(model.n2(t, s, 1e-3 * independent) - independent) >= 0.02 * independent
+        seen |= (
+            abs(model.n2(t, s, CORRELATED / 20 * independent) - independent)
+            >= CORRELATED * independent
+        )
         if seen.all():
             break
     return float(lag)
@@ -87,7 +98,7 @@ def _correlated_lag(model: RateModel, count: MeanCount | None) -> float:
 def conditional_rate(model: RateModel, t: Array, s: Array, atol: Array) -> Array:
     """Return n2(t, s) / n1(t); t is one column."""
     rate = model.n1(t)
-    alive = rate > 1e-280
+    alive = rate > UNDERFLOW
     values = model.n2(t + 0 * s, s, np.where(alive, atol * rate, np.inf))
     return np.where(alive, values / np.where(alive, rate, 1), 0)
 
@@ -102,8 +113,8 @@ def lag_profile(model: RateModel, edges: Array, tolerance: float) -> Panels:
     return fit(
         profile,
         (np.zeros(edges.size - 1, dtype=int), edges[:-1], edges[1:]),
-        lambda member, low, high, mass: tolerance + 1e-11 * mass,
-        narrowest=lambda member, high: 1e-13 * high,
+        lambda member, low, high, mass: tolerance + PROFILE_RTOL * mass,
+        narrowest=lambda member, high: NARROWEST * high,
     )
 
 
@@ -113,7 +124,7 @@ class StationaryTable:
     def __init__(self, model: RateModel, tolerance: float) -> None:
         self.tolerance = tolerance
         self.rate = float(model.n1(np.zeros(1))[0])
-        edges = np.unique([0, *lag_ladder(model), model.window])
+        edges = np.unique([0, *geometric_lags(model), model.window])
         self.profile = lag_profile(model, edges, tolerance / 4)
         self.edges = edges
 
@@ -138,7 +149,7 @@ class MovingTable:
 
     def __init__(self, model: RateModel, count: MeanCount, tolerance: float) -> None:
         self.model, self.count, self.tolerance = model, count, tolerance
-        self.ladder = lag_ladder(model, count)
+        self.lags = geometric_lags(model, count)
         low, high = model.edges[:-1], model.edges[1:]
         kept, tables, rows = [], [], 0
         while low.size:
@@ -146,7 +157,7 @@ class MovingTable:
             share = weight.sum(axis=1) / np.minimum(count.total, 1 + count.panels.integral(high))
             table = self._rows(low, high, share)
             error = self._outer_error(table, low, high, weight, share)
-            split = (error * share > 2 * tolerance) & (high - low > 1e-9 * high)
+            split = (error * share > 2 * tolerance) & (high - low > NARROWEST_PANEL * high)
             split &= rows + ORDER * (low.size + split.sum()) <= MOST_ROWS
             kept.append([array[~split] for array in (low, high, weight, error)])
             new_number = np.repeat(np.cumsum(~split) - 1, ORDER) * ORDER + np.resize(
@@ -172,11 +183,12 @@ class MovingTable:
     def _rows(self, low: Array, high: Array, share: Array) -> Panels:
         window, t = self.model.window, nodes_of(low, high).ravel()
         tolerance = np.repeat(
-            np.clip(0.1 * self.tolerance / (share + 1e-300), self.tolerance, 0.02), ORDER
+            np.clip(FULL_SHARE * self.tolerance / (share + UNDERFLOW), self.tolerance, LOOSEST),
+            ORDER,
         )
         skipped = np.repeat(share < NEGLIGIBLE_SHARE, ORDER)
         reach = np.repeat(np.minimum((1 + NEAR) * (high - low), window - low), ORDER)
-        lags = np.tile([0, *self.ladder, *-self.ladder], (t.size, 1))
+        lags = np.tile([0, *self.lags, *-self.lags], (t.size, 1))
         cuts = np.where(skipped[:, None], 0, np.hstack([lags, self.model.edges - t[:, None]]))
 
         def row(member: Index, lag: Array) -> Array:
@@ -198,8 +210,8 @@ class MovingTable:
         return fit(
             row,
             intervals(cuts, -t, np.maximum(window - t, reach)),
-            lambda member, low, high, mass: tolerance[member] + 1e-8 * mass,
-            narrowest=lambda member, high: 1e-11 * t[member],
+            lambda member, low, high, mass: tolerance[member] + ROW_RTOL * mass,
+            narrowest=lambda member, high: NARROWEST_LAG * t[member],
         )
 
     def _outer_error(
@@ -209,7 +221,7 @@ class MovingTable:
         window, t = self.model.window, nodes_of(low, high)
         members = np.arange(t.size).reshape(t.shape)
         width, density = (high - low)[:, None], weight / WEIGHTS
-        density = density / (weight.sum(axis=1, keepdims=True) + 1e-300)
+        density = density / (weight.sum(axis=1, keepdims=True) + np.finfo(float).tiny)
         error = tail_of(density)
         for fraction in (0, 0.1, 0.4, 0.7, 1 + NEAR):
             lag = np.minimum(fraction * width, window - low[:, None])
@@ -226,7 +238,7 @@ class MovingTable:
         found = []
         for member, width in zip(self.members[:, ORDER // 2], self.high - self.low, strict=True):
             lags = self.table.low[self.table.member == member]
-            found.append(lags[(lags > 1e-4 * self.ladder[0]) & (lags < (1 + NEAR) * width)])
+            found.append(lags[(lags > 1e-4 * self.lags[0]) & (lags < (1 + NEAR) * width)])
         return np.array([np.pad(lags, (0, max(map(len, found)) - len(lags))) for lags in found])
 
     def rule(self, ends: Array) -> Rule:

@@ -136,10 +136,10 @@ def fit(
         allowed = tolerance(member, low, high, series[:, 0] * width)
         at_origin = np.flatnonzero(((low == 0) | (high == 0)) & (error > allowed))
         outward = np.where(low[at_origin, None] == 0, values[at_origin], values[at_origin, ::-1])
-        missed, doubt = _power_law_correction(outward)
-        better = doubt * width[at_origin] < error[at_origin]
+        missed, residual = _power_law_correction(outward)
+        better = residual * width[at_origin] < error[at_origin]
         series[at_origin[better], 0] += missed[better]
-        error[at_origin[better]] = (doubt * width[at_origin])[better]
+        error[at_origin[better]] = (residual * width[at_origin])[better]
 
         split = (error > allowed) & (width > narrowest(member, high))
         if not remaining or kept + 2 * split.sum() > MOST_PANELS:
@@ -155,7 +155,7 @@ def fit(
 
 
 def _power_law_correction(values: Array) -> tuple[Array, Array]:
-    """Return what the rule misses of the mean of an unbounded c * x**a, and the doubt in that."""
+    """Return what the rule misses of the mean of an unbounded c * x**a, and the error of that."""
     estimates = []
     with np.errstate(all="ignore"):
         for other in (1, ORDER - 1):

@@ -7,9 +7,10 @@ import numpy as np
 
 from symfpt.errors import BreakdownError
 from symfpt.methods.approximations.averages import SmoothAverage, averages
-from symfpt.methods.approximations.mean_count import MeanCount
+from symfpt.methods.approximations.mean_count import RTOL, UNDERFLOW, MeanCount
 from symfpt.methods.approximations.pairs import PairTable, Rule, pair_table
 from symfpt.methods.approximations.panels import nodes_of
+from symfpt.methods.approximations.sides import sides_of
 from symfpt.problem.problem import Problem
 from symfpt.problem.rate_model import RateModel
 from symfpt.problem.solution import Curves, Solution
@@ -24,6 +25,7 @@ TOLERATED_SHARE = 0.02
 CAPPED_DEFICIT = 0.95
 LARGEST_DEFICIT = 1 - 1e-9
 EXPECTED_ERROR = 1e-5
+ROUNDING = 2 * np.finfo(float).eps
 
 
 @dataclass(frozen=True)
@@ -36,14 +38,19 @@ class Exponential:
 
     def __call__(self, t: Array) -> Curves:
         counts, hazard = self.count(t), self.model.n1(t)
-        psi, error = counts, self.count.error(t, counts)
+        psi, error, hazard_error = counts, self.count.error(t, counts), RTOL * hazard
         if self.factor:
             factor = self.factor.panels.value(t)
-            psi, error = counts * factor, error * factor + counts * self.factor.error(t)
-            hazard = hazard * factor + counts * self.factor.panels.derivative(t)
+            factor_error, slope = self.factor.error(t), self.factor.panels.derivative(t)
+            hazard_error += hazard * factor_error + counts * self.factor.slope_error(t)
+            hazard_error += error * abs(slope)
+            psi, error = counts * factor, error * factor + counts * factor_error
+            hazard = hazard * factor + counts * slope
         inside = self.model.start_inside
         sf, cdf = inside * np.exp(-psi), self.model.start_outside - inside * np.expm1(-psi)
-        return Curves(np.minimum(cdf, 1), sf, sf * hazard, sf * error + 4e-16 * cdf)
+        pdf_error = sf * (hazard_error + abs(hazard) * error)
+        error = sf * error + ROUNDING * np.minimum(cdf, sf)
+        return Curves(np.minimum(cdf, 1), sf, sf * hazard, error, pdf_error=pdf_error)
 
 
 def solve_hertz(problem: Problem) -> Solution:
@@ -66,7 +73,7 @@ def stratonovich(model: RateModel, *, stop_at_breakdown: bool = False) -> Soluti
     Where A reaches 1, raise `BreakdownError`, or end the solution there.
     """
     count = MeanCount(model)
-    if count.total < 1e-280:
+    if count.total < UNDERFLOW:
         return _solution("Stratonovich", Exponential(model, count), count.panels.edges)
     table = pair_table(model, count)
     # A cannot exceed N, which spares many windows the search.
@@ -105,7 +112,9 @@ def _solution(
         notes = [
             Note(f"The quadrature of {name} reached only {worst:.1g}; see the result's error.")
         ]
-    return Solution(curves, knots, notes=tuple(notes or ()))
+    return Solution(
+        curves, knots, notes=tuple(notes or ()), sides=sides_of(curves, curves.model, knots)
+    )
 
 
 def _log_factor(cap: float, rule: Rule) -> tuple[Array, Array]:

@@ -37,7 +37,7 @@ def equally_spaced(times: Array) -> bool:
 
 def standard_deviation(law: Law, times: Array) -> Array:
     """Return the standard deviation at `times`, or refuse a variance that cannot be one."""
-    variance = _finite(law.covariance(times, times), times, times)
+    variance = _finite(law.variance(times), times, times)
     if variance.min() < -1e-13 * variance.max():
         raise not_semidefinite(f"the variance at t = {times[variance.argmin()]:.6g} is negative")
     return np.sqrt(np.maximum(variance, 0.0))
@@ -89,25 +89,28 @@ class Correlation:
                 return lagged
             covariance = self.half_variance[columns] - lagged + self.half_variance[chosen]
         else:
-            t, s = np.broadcast_arrays(self.times[columns], self.times[chosen])
-            covariance = np.full(t.shape, np.nan)
-            if self.table is not None and not exact:
+            t, s = self.times[columns], self.times[chosen]
+            if self.table is None or exact:
+                covariance = np.array(_finite(self.law.covariance(t, s), t, s))
+            else:
+                t, s = np.broadcast_arrays(t, s)
+                covariance = np.full(t.shape, np.nan)
                 first, second = self.half_variance[columns], self.half_variance[chosen]
                 alike = np.maximum(first, second) < LARGEST_SD_RATIO**2 * np.minimum(first, second)
                 np.copyto(covariance, first + second - self.table(abs(t - s)) / 2, where=alike)
                 np.copyto(covariance, first + second, where=t == s)
-            if (missing := np.isnan(covariance)).any():
-                t, s = t[missing], s[missing]
-                covariance[missing] = _finite(self.law.covariance(t, s), t, s)
+                if (missing := np.isnan(covariance)).any():
+                    t, s = t[missing], s[missing]
+                    covariance[missing] = _finite(self.law.covariance(t, s), t, s)
         covariance *= self.scale[chosen]
         covariance *= self.scale[columns]
         return covariance
 
 
 def _finite(values: Array, t: Array, s: Array) -> Array:
-    values = np.broadcast_to(values, t.shape)
+    values, t, s = np.broadcast_arrays(values, t, s)
     if not np.isfinite(values).all():
-        bad = np.isfinite(values).argmin()
+        bad = np.unravel_index(np.isfinite(values).argmin(), values.shape)
         raise SymfptError(
             f"The covariance is {values[bad]} at t = {t[bad]:.6g}, s = {s[bad]:.6g}. It must be "
             "finite at all the times simulated; check the formula, or shorten the window."

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 from symfpt.methods.montecarlo.batches import Z99
 from symfpt.methods.montecarlo.density import FrequencyPolygon
 from symfpt.methods.montecarlo.resolution import STRIDE, on_coarse_grid
+from symfpt.problem.marginal import LargestMarginal
 from symfpt.problem.solution import Curves
 from symfpt.support.arrays import Array
 
@@ -52,21 +53,20 @@ class GridCdf:
 class SampledCurves:
     """Reads a simulation at any times.
 
-    `survivors` counts the paths that have met no wall. `least_cdf`, as times and values, is a
-    rigorous lower bound, and is given only if the simulation fell below it.
+    `survivors` counts the paths that have met no wall. `least_cdf` is given only if the
+    simulation fell below it, and the bias then reaches up to it.
     """
 
     cdf: GridCdf
     survivors: Array
     density: FrequencyPolygon
-    least_cdf: tuple[Array, Array] | None = None
+    least_cdf: LargestMarginal | None = None
 
     def __call__(self, t: Array) -> Curves:
         (cdf, bias), (pdf, pdf_error) = self.cdf(t), self.density(t)
         sf = np.interp(t, self.cdf.times, self.survivors) / self.cdf.paths
         if self.least_cdf:
-            times, values = self.least_cdf
-            shortfall = np.append(0, values)[np.searchsorted(times, t, side="right")] - cdf
+            shortfall = self.least_cdf(t) - cdf
             bias = np.where(shortfall > abs(bias), shortfall, bias)
         return Curves(cdf, sf, pdf, half_width(cdf, self.cdf.paths), bias, pdf_error=pdf_error)
 

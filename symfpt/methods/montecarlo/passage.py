@@ -99,7 +99,7 @@ def simulate_passage(
     whole = through(slice(None))
     fault = _grid_fault(problem.origin, times, hits, resolution, weights)
     if (time := _below_lower_bound(whole, survey)) is not None:
-        whole = replace(whole, least_cdf=(survey.times, survey.least_cdf))
+        whole = replace(whole, least_cdf=survey.least_cdf)
         fault = (
             fault or f"it finds fewer passages than paths lie past the barrier at t = {time:.6g}"
         )
@@ -131,19 +131,21 @@ def _bias_over_gap(problem: Problem, times: Array, resolution: Resolution, weigh
     ]
     # The smaller ratio is the cautious one where the roughness changes with scale.
     gain = 1 / (np.minimum(*ratios).clip(LEAST_IMPROVEMENT, STRIDE**2) - 1)
+    # The further cautions are a random walk's, and fade as the paths get smoother.
     sweep = np.minimum(resolution.travel / np.maximum(resolution.whole, ROUNDING), 1)
-    gain *= CAUTION + np.minimum(resolution.whole, LARGEST_DEVIATION) + SWEEP_CAUTION * sweep
+    next_order = np.minimum(resolution.whole, LARGEST_DEVIATION) + SWEEP_CAUTION * sweep
+    gain *= CAUTION + next_order * gain.clip(max=1)
     nodes = on_coarse_grid(times.size)
     coarse_steps_so_far = times[nodes][1:] / np.diff(times[nodes])
     gain = (np.cumsum(weights * gain) / np.cumsum(weights))[nodes[1:]]
-    return gain * (1 + EARLY_CAUTION / coarse_steps_so_far)
+    return gain * (1 + EARLY_CAUTION * gain.clip(max=1) / coarse_steps_so_far)
 
 
 def _below_lower_bound(curves: SampledCurves, survey: Survey) -> float | None:
     """Return the first time at which the cdf is surely less than the chance of being outside."""
     found = curves(survey.times)
     highest = found.cdf + abs(curves.cdf(survey.times)[1]) + BEYOND_CHANCE * found.error
-    below = highest < survey.least_cdf
+    below = highest < survey.least_cdf.values
     return survey.problem.origin + survey.times[below.argmax()] if below.any() else None
 
 
@@ -153,11 +155,11 @@ def _grid_fault(
     """Say why the estimate of the bias cannot be trusted, if it cannot."""
     if len(times) <= FEWEST_STEPS:
         return f"it needs at least {FEWEST_STEPS} steps"
+    if (step := resolution.first_hidden_dip) is not None:
+        return f"the barrier dips between two of its points, after t = {origin + times[step]:.6g}"
     typical = np.average(np.maximum(resolution.whole, resolution.quarter), weights=weights)
     if typical > LARGEST_DEVIATION:
         return f"within a step, paths or barrier stray by {typical:.2g} standard deviations"
-    if (step := resolution.first_hidden_dip) is not None:
-        return f"the barrier dips between two of its points, after t = {origin + times[step]:.6g}"
     gradual = hits[1:] * ~instant_steps(times)
     if gradual.max() > max(LARGEST_SHARE_OF_A_STEP * hits.sum(), FEWEST_IN_A_STEP):
         share, end = gradual.max() / hits.sum(), origin + times[gradual.argmax() + 1]

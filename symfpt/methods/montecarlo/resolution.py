@@ -1,14 +1,13 @@
 """How well a grid of times resolves the paths and the walls."""
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.special import ndtr
 
 from symfpt.methods.montecarlo.correlation import standard_deviation
 from symfpt.problem.landmarks import resolved_times, standardise
+from symfpt.problem.marginal import LargestMarginal
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array
 
@@ -112,11 +111,7 @@ class Survey:
         self.problem = problem
         self.times = np.array([problem.window]) if problem.stationary else resolved_times(problem)
         self.distances = wall_distances(problem, self.times)
-
-    @functools.cached_property
-    def least_cdf(self) -> Array:
-        """A rigorous lower bound at `times`: the largest chance so far of being past a wall."""
-        return np.maximum.accumulate(ndtr(-self.distances).sum(axis=0).clip(max=1))
+        self.least_cdf = LargestMarginal.from_distances(self.times, self.distances)
 
     def resolution(self, times: Array) -> Resolution:
         middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)

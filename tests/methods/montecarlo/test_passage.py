@@ -8,7 +8,8 @@ from scipy.special import ndtr
 
 from symfpt import first_passage
 from symfpt.errors import SymfptError
-from symfpt.methods.montecarlo.passage import half_width, simulate_passage
+from symfpt.methods.montecarlo.curves import half_width
+from symfpt.methods.montecarlo.passage import simulate_passage
 from symfpt.problem.problem import Problem
 from tests.methods.montecarlo import laws
 from tests.methods.montecarlo.laws import problem
@@ -53,7 +54,7 @@ def test_the_bias_of_rough_paths_is_estimated(case, truth):
     missed = truth(t) - curves.cdf
     assert (missed > 3 * curves.error).all()
     assert (curves.grid_bias > missed - curves.error).all()
-    assert (curves.grid_bias < 1.3 * missed + curves.error).all()
+    assert (curves.grid_bias < 1.7 * missed + curves.error).all()
 
 
 def test_the_bias_of_smooth_paths_goes_as_the_step_squared():

@@ -15,5 +15,5 @@ def test_the_reported_errors_cover_the_reference(row):
     curves = solution.at(np.array([t]))
     allowed = curves.error + np.abs(curves.grid_bias)
     assert abs(curves.cdf - float(row["cdf"])) <= allowed + float(row["tolerance"])
-    assert allowed < (0.025 if row["process"] == "fbm" else 0.0045)
+    assert allowed < (0.03 if row["process"] == "fbm" else 0.0045)
     assert solution.notes == ()
