@@ -1,15 +1,16 @@
-"""A Markdown page for GitHub, on top of the library's renderer."""
+"""A Markdown page for GitHub."""
 
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
+import sympy
 from tabulate import tabulate
 
-from symfpt.kernels.document import Section, render
-
 FOLDER = Path(__file__).resolve().parent
+WIDTH = 100
 NO_BREAK = "\N{NO-BREAK SPACE}"
 
 
@@ -19,18 +20,27 @@ class Page:
     def __init__(self, title: str, command: str) -> None:
         self._blocks = [
             f"<!-- Written by `{command}`. Edit the script, not this page. -->",
-            render(title, [], "markdown").strip(),
+            _heading(title, 1),
         ]
 
     def section(self, title: str, text: str = "") -> None:
-        self._add(Section(title, _unbreakable(text)))
+        self._blocks.append(_heading(title, 2))
+        if text:
+            self.say(text)
 
     def say(self, text: str) -> None:
-        self._add(Section("", _unbreakable(text)))
+        options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+        self._blocks.append(textwrap.fill(_unbreakable(text), WIDTH, **options))
 
     def show(self, left: Any, right: Any) -> None:
         """Print an equation. `left` is an expression, or LaTeX with < and > for angle brackets."""
-        self._add(Section("", "", [(left, right)]))
+        if isinstance(left, str):
+            left = left.replace("<", r"\langle ").replace(">", r" \rangle")
+        else:
+            left = sympy.latex(left)
+        # GitHub reads backslash escapes between $$ marks, and does not allow \operatorname.
+        body = f"{left} = {sympy.latex(right)}".replace(r"\operatorname", r"\mathrm")
+        self._blocks.append(f"```math\n{body}\n```")
 
     def table(self, header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
         cells = [[cell.replace("|", r"\|") for cell in row] for row in (header, *rows)]
@@ -42,11 +52,9 @@ class Page:
     def markdown(self) -> str:
         return "\n\n".join(self._blocks).replace(NO_BREAK, " ") + "\n"
 
-    def _add(self, section: Section) -> None:
-        text = render("", [section], "markdown").partition("\n\n")[2].strip()
-        # GitHub reads backslash escapes between $$ marks, and does not allow \operatorname.
-        text = re.sub(r"\$\$\n(.*)\n\$\$", r"```math\n\1\n```", text)
-        self._blocks.append(text.replace(r"\operatorname", r"\mathrm"))
+
+def _heading(title: str, level: int) -> str:
+    return "#" * level + " " + re.sub(r"([*_<>\[\]\\$|])", r"\\\1", title)
 
 
 def _unbreakable(text: str) -> str:

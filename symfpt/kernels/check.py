@@ -50,10 +50,16 @@ def check(
     process: Process, barrier: Any, *, t_max: float | None = None, kernel: Kernel | None = None
 ) -> list[Regime]:
     """Return the worst relative errors in each regime. `kernel` is the library's by default."""
-    (given,) = read_barrier(barrier, "upper", definition_of(process).values).texts
+    direct = DirectRates(process)  # refuses a process without formulas
     definition_of(process).law.require_velocity()
+    level = read_barrier(barrier, "upper", definition_of(process).values)
+    if not level.has_formulas:
+        raise SymfptError(
+            "check works in high precision, so it needs the barrier as a number or a formula, and "
+            "not as a function or a table."
+        )
+    (given,) = level.texts
     kernel = kernel or (lambda text, times: crossing_rates(process, text).n(*times))
-    direct = DirectRates(process)
     errors: dict[tuple[str, str], list[tuple[float, float]]] = {}
     cases = list(_cases(process, given, t_max))
     with progress_bar(len(cases), "check", "points") as bar, mp.workdps(20):

@@ -123,6 +123,9 @@ def _shown(
     explicit = min(
         substituted(formula, meanings), forms[-1].xreplace(meanings), key=sympy.count_ops
     )
+    if sympy.count_ops(explicit) <= 2 * LONGEST_SHOWN:
+        cancelled = sympy.Add(*map(sympy.factor_terms, sympy.Add.make_args(explicit)))
+        explicit = min(explicit, cancelled, key=sympy.count_ops)
     if sympy.count_ops(explicit) <= LONGEST_SHOWN:
         return explicit
     short = {name: x for name, x in meanings.items() if sympy.count_ops(x) <= LONGEST_UNNAMED}

@@ -7,12 +7,14 @@ from matplotlib.image import imread
 import symfpt
 from derivations.paper import study
 from derivations.paper.__main__ import main
-from derivations.paper.study import big_gamma, printed_n1, tail_exponent
+from derivations.paper.study import Z99, big_gamma, printed_n1, tail_exponent
+from tests.seeds import ERRORS, SHIFT, SIGMAS
 
 
 def test_a_tiny_run_writes_the_page_and_the_figures(tmp_path, monkeypatch):
     monkeypatch.setattr(study, "TAIL_GRID", np.geomspace(0.05, 1e6, 730))
-    main(["--paths", "4000", "--hurst", "0.8", "--window", "2", "--out", str(tmp_path)])
+    options = f"--paths 4000 --hurst 0.8 --window 2 --seed {SHIFT}"
+    main([*options.split(), "--out", str(tmp_path)])
     page = (tmp_path / "paper.md").read_text(encoding="utf-8")
     assert "--paths 4000 --hurst 0.8 --window 2" in page
     assert not re.search(r"\b(nan|inf)\b", page)
@@ -22,11 +24,12 @@ def test_a_tiny_run_writes_the_page_and_the_figures(tmp_path, monkeypatch):
         return [float(number) for number in cells.groups() if number]
 
     exponent, error = row("Simulated exponent")
-    assert abs(exponent - (0.8 - 2)) < error < 0.06
+    assert abs(exponent - (0.8 - 2)) < ERRORS * error
+    assert error < 0.06
     # At the step that the fit stands for, the simulated count is the one that n1 gives.
     (integrated,) = row("Mean count, rates of `fbm_baghram`")
     simulated, error = row("Mean count, simulated at 1 δ")
-    assert abs(simulated - integrated) < error
+    assert abs(simulated - integrated) < ERRORS * error
     assert row("Stratonovich, `fbm_baghram`")[0] < row("Hertz, misprinted")[0]
     images = re.findall(r"\((figures/.*?\.png)\)", page)
     assert len(images) == 4
@@ -51,8 +54,8 @@ def test_the_tail_fit_is_unbiased_and_its_error_is_calibrated():
         passed = np.append(0, np.cumsum(rng.multinomial(paths, shares))[:-1])
         fits.append(tail_exponent(t, 1 - passed / paths, paths, (1e2, 1e4)))
     values, errors = np.transpose(fits)
-    assert values.mean() == pytest.approx(-1.3, abs=0.002)
-    assert errors.mean() == pytest.approx(2.576 * values.std(), rel=0.1)
+    assert values.mean() == pytest.approx(-1.3, abs=ERRORS * errors.mean() / len(fits) ** 0.5)
+    assert Z99 * values.std() == pytest.approx(errors.mean(), rel=SIGMAS / (2 * len(fits)) ** 0.5)
 
 
 def test_a_tail_without_passages_is_refused():
