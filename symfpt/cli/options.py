@@ -3,10 +3,22 @@
 import argparse
 import contextlib
 import re
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from symfpt.cli.inputs import BELONG_TO, ProcessInputs, curve_from, files_read
 from symfpt.errors import SymfptError
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+    from symfpt.processes.arguments import BarrierLike
+    from symfpt.processes.barriers import Barrier
+    from symfpt.processes.definition import Definition
+    from symfpt.processes.process import Process
+    from symfpt.support.arrays import Array
 
 MOST_POINTS = 10**6
 
@@ -28,7 +40,7 @@ def add_process_arguments(
     optional: bool = False,
 ) -> None:
     add = parser.add_argument
-    about = "a model, or a covariance in t and s or in tau"
+    about = "a model, a covariance in t and s or in tau, or a file with a covariance matrix"
     add(flag, metavar="PROCESS", nargs="?" if optional else None, help=about)
     add(
         "-p",
@@ -38,16 +50,50 @@ def add_process_arguments(
         metavar="NAME=VALUE",
         help="a parameter's value; may be repeated",
     )
-    add("--mean", default="0", metavar="FORMULA", help="the mean, a formula in t")
-    add("--x0", metavar="X", help="fix the position at t = 0")
+    add(
+        "--mean", default="0", metavar="M", help="the mean: a formula in t, or a file of t and mean"
+    )
+    add("--x0", metavar="X", help="fix the position at t = 0, before any transform")
     add("--v0", metavar="V", help="fix the velocity at t = 0")
     if transform:
         add("--transform", metavar="FORMULA", help="a monotone function of x, such as exp(x)")
+    _add_description_arguments(parser)
+
+
+def _add_description_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "other kinds of process", "To choose a file's columns, write FILE:COLUMN,COLUMN."
+    )
+    kind, add = group.add_mutually_exclusive_group().add_argument, group.add_argument
+    kind("--spectrum", action="store_true", help="PROCESS is a spectral density in f, or its file")
+    add("--unit", metavar="UNIT", help="of the spectrum's frequencies: Hz or rad/s")
+    add("--two-sided", action="store_true", help="the variance is the integral over all real f")
+    add("--band", type=number, nargs=2, metavar=("LOW", "HIGH"), help="keep these frequencies")
+    add("--row", type=int, metavar="N", help="which of a file's spectra, counting from 1")
+    kind("--equation", action="store_true", help="PROCESS is linear equations, parted by ;")
+    add("--observe", metavar="NAME", help="the equations' variable that meets the barrier")
+    add(
+        "--initial",
+        action="append",
+        metavar="NAME=VALUE",
+        help="a variable's first value, or rest; may be repeated (default: stationary)",
+    )
+    add("--matrix-step", type=number, metavar="STEP", help="of a matrix whose file has no times")
+    add("--readings", metavar="FILE", help="condition on these times and values")
+    add("--noise", type=number, metavar="SD", help="the readings' standard deviation (default: 0)")
+
+
+def describes_process(args: argparse.Namespace) -> bool:
+    """Tell whether any flag that belongs to a PROCESS is given."""
+    names = ["param", "x0", "v0", "transform", "matrix_step", *BELONG_TO]
+    names += [flag for flags in BELONG_TO.values() for flag in flags]
+    return args.mean != "0" or any(getattr(args, name, None) for name in names)
 
 
 def add_barrier_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--barrier", action="append", required=True, metavar="B", help="a number or a formula in t")
+    about = "a number, a formula in t, or a file of t and height"
+    add("--barrier", action="append", required=True, metavar="B", help=about)
     add(
         "--side",
         choices=("upper", "lower", "both"),
@@ -92,10 +138,10 @@ def number(text: str) -> float | int:
     return int(value) if value.denominator == 1 and abs(value) < 2**53 else float(value)
 
 
-def parameter_lists(args: argparse.Namespace) -> dict[str, list[Any]]:
+def parameter_lists(args: argparse.Namespace) -> dict[str, list[Fraction]]:
     from symfpt.formula.values import parse_assignment
 
-    lists: dict[str, list[Any]] = {}
+    lists: dict[str, list[Fraction]] = {}
     for name, values in map(parse_assignment, args.param):
         if name in lists:
             raise SymfptError(f"{name} is given twice. To sweep it, write -p '{name}=[1, 2, 3]'.")
@@ -103,14 +149,14 @@ def parameter_lists(args: argparse.Namespace) -> dict[str, list[Any]]:
     return lists
 
 
-def single_values(args: argparse.Namespace) -> dict[str, Any]:
+def single_values(args: argparse.Namespace) -> dict[str, Fraction]:
     lists = parameter_lists(args)
-    for name in (name for name, values in lists.items() if len(values) > 1):
-        raise SymfptError(f"{name} has several values, and only `symfpt run` sweeps. Give one.")
+    if swept := [name for name, values in lists.items() if len(values) > 1]:
+        raise SymfptError(f"{swept[0]} has several values, and only `symfpt run` sweeps. Give one.")
     return {name: values[0] for name, values in lists.items()}
 
 
-def barriers_from(args: argparse.Namespace) -> tuple[list[Any], str]:
+def barriers_from(args: argparse.Namespace) -> tuple[list["BarrierLike"], str]:
     """Return every barrier given, as the library takes them, and their side."""
     from symfpt.formula.values import parse_values
 
@@ -120,70 +166,62 @@ def barriers_from(args: argparse.Namespace) -> tuple[list[Any], str]:
             raise SymfptError(
                 "A list of barriers holds numbers only. Repeat --barrier for formulas."
             )
-        barriers += parse_values("--barrier", text) if text.startswith("[") else [text]
+        if text.startswith("["):
+            barriers += parse_values("--barrier", text)
+        else:
+            barriers.append(curve_from("barrier", text))
     if args.lower is None:
         return barriers, args.side or "upper"
     if args.side not in (None, "both"):
         raise SymfptError(
             f"--lower makes a band, which has both sides. Leave out --side {args.side}."
         )
-    return [(args.lower, barrier) for barrier in barriers], "both"
+    lower = curve_from("lower barrier", args.lower)
+    return [(lower, barrier) for barrier in barriers], "both"
 
 
-def barrier_from(args: argparse.Namespace) -> tuple[Any, str]:
+def barrier_from(args: argparse.Namespace) -> tuple["BarrierLike", str]:
     barriers, side = barriers_from(args)
     if len(barriers) > 1:
         raise SymfptError("There are several barriers, and only `symfpt run` sweeps. Give one.")
     return barriers[0], side
 
 
-def process_from(args: argparse.Namespace) -> Any:
-    return process_with(args, single_values(args), ())
-
-
-def process_with(args: argparse.Namespace, values: Mapping[str, Any], used_elsewhere: Any) -> Any:
-    """Build the process. Values that only a barrier or the transform uses are not an error."""
-    from symfpt.codegen.cache import load_formulas
-    from symfpt.processes.curves import Transform
-    from symfpt.processes.definition import Definition
-    from symfpt.processes.process import Process
-
-    transform, shared = getattr(args, "transform", None), set(used_elsewhere)
-    of_transform = Transform("transform", transform, "x", values).parameters if transform else {}
-    if shared := shared | set(of_transform):
-        source = Definition.read(args.process, args.mean, values).source
-        shared -= set(load_formulas(source).parameters)
-    # The underscore keeps a parameter called mean apart from the argument.
-    own = {f"{name}_": value for name, value in values.items() if name not in shared}
-    process = Process(args.process, args.mean, **own)
-    if args.x0 is not None or args.v0 is not None:
-        process = process.given(args.x0, args.v0)
-    return process.transformed(transform, **of_transform) if transform else process
+def process_from(args: argparse.Namespace) -> "Process":
+    return problem_from(args, single_values(args), (), "upper")[0]
 
 
 def problem_from(
-    args: argparse.Namespace, values: Mapping[str, Any], barriers: Any, side: str
-) -> Any:
+    args: argparse.Namespace,
+    values: Mapping[str, Fraction],
+    barriers: Iterable["BarrierLike"],
+    side: str,
+) -> tuple["Process", list["Barrier"]]:
     """Return the process and its barriers, which share one set of parameters."""
     from symfpt.processes.barriers import read_barrier
-    from symfpt.processes.curves import exact_parameters
-    from symfpt.processes.models import MODELS
+    from symfpt.processes.process import process_of
 
-    model = MODELS.get(args.process.strip())
-    available = exact_parameters(model.defaults if model else {}) | dict(values)
-    read = [read_barrier(barrier, side, available) for barrier in barriers]
-    return process_with(args, values, {name for b in read for name in b.parameters}), read
+    inputs = _inputs(args, values)
+    read = [read_barrier(barrier, side, inputs.template(values).values) for barrier in barriers]
+    return process_of(inputs.definition(values, {n for b in read for n in b.parameters})), read
 
 
-def template_from(args: argparse.Namespace) -> Any:
-    from symfpt.processes.definition import Definition
-
-    if args.x0 is not None or args.v0 is not None:
+def template_from(args: argparse.Namespace) -> "Process | Definition":
+    """Return the process, whose parameters need no values unless it is conditioned."""
+    if args.x0 is not None or args.v0 is not None or args.readings:
         return process_from(args)
-    return Definition.read(args.process, args.mean, single_values(args))
+    values = single_values(args)
+    return _inputs(args, values).template(values)
 
 
-def times_from(args: argparse.Namespace) -> Any:
+def _inputs(args: argparse.Namespace, given: Collection[str]) -> ProcessInputs:
+    # A sweep reads its files once.
+    if "process_inputs" not in args:
+        args.process_inputs = ProcessInputs.read(args, given)
+    return args.process_inputs
+
+
+def times_from(args: argparse.Namespace) -> "Array":
     import numpy as np
 
     if not 0 < args.t_max < np.inf:
@@ -204,12 +242,15 @@ def check_outputs(args: argparse.Namespace) -> None:
         (args.out, TABLE_SUFFIXES),
         (getattr(args, "plot", None), FIGURE_SUFFIXES),
     ):
-        if path is not None:
-            check_destination(path, suffixes)
+        if path is None:
+            continue
+        check_destination(path, suffixes)
+        if any(Path(path).resolve() == source.resolve() for source in files_read(args)):
+            raise SymfptError(f"Writing {path} would replace an input. Choose another name.")
 
 
 @contextlib.contextmanager
-def executor_from(args: argparse.Namespace) -> Iterator[Any]:
+def executor_from(args: argparse.Namespace) -> Iterator["Executor | None"]:
     if args.scheduler is None:
         yield None
         return

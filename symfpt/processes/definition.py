@@ -97,7 +97,7 @@ class Definition:
     @property
     def _why_numeric(self) -> str | None:
         if not self._recipe:
-            return self.description.why_numeric
+            return self.description.why_no_recipe(self.values)
         if self.readings:
             return "it is conditioned on readings"
         return None if isinstance(self.mean, str) else "its mean is a function or a table"

@@ -56,6 +56,10 @@ class Description(ABC):
         """Why there is no recipe, as a clause."""
         return "its covariance is known only as numbers"
 
+    def why_no_recipe(self, values: Parameters) -> str:
+        """Return that reason, where it depends on the values."""
+        return self.why_numeric
+
     def parameters(self, values: Parameters) -> Collection[str]:
         """Return the names that need values, beside any that the recipe uses."""
         return ()

@@ -97,9 +97,10 @@ def test_any_name_can_be_a_parameter(name):
 @pytest.mark.parametrize("name", MODELS)
 def test_models_know_their_structure(name):
     values = {"H": 0.7, "delta": 0.1, "zeta": 0.5}
+    values |= {"Hs": 4, "Tp": 10, "omega_g": 15, "zeta_g": 0.6}
     process = Process(name, **{key: values[key] for key in MODELS[name].domains if key in values})
     rough = ("fbm", "fbm_baghram", "brownian", "brownian_bridge", "ornstein_uhlenbeck")
-    assert process.differentiable == (name not in rough)
+    assert process.differentiable == (name not in (*rough, "kanai_tajimi"))
     increments = name.startswith("fbm") or name == "brownian"
     assert process._definition.law.stationary_increments == increments
     pinned = increments or name in ("brownian_bridge", "random_acceleration", "excursion_set")

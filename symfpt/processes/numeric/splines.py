@@ -36,10 +36,11 @@ class SplineCurve(TimeCurve):
     knots: Array
     errors: Array | None = None
     periodic: bool = False
+    name: str = ""
 
     @property
     def text(self) -> str:
-        return f"<spline on {self.knots.size} knots>"
+        return self.name or f"<spline on {self.knots.size} knots>"
 
     def value(self, t: ArrayLike) -> Array:
         return self._evaluate(t, 0)
