@@ -26,10 +26,12 @@ Kernel = Callable[[Array, Array], tuple[Array, Array]]
 
 def unresolved(arguments: Array) -> Array:
     """Tell where a normal density changes too much between the nodes along the last axis."""
-    a, b, c, d = (arguments[..., i] for i in range(0, DEGREE, 5))
+    a, b, c, d = (arguments[..., i] for i in (0, DEGREE // 3, -1 - DEGREE // 3, -1))
     low = np.minimum(np.minimum(a, b), np.minimum(c, d))
     high = np.maximum(np.maximum(a, b), np.maximum(c, d))
-    return (high - low > WIDEST) & (np.maximum(low, -high) < NEGLIGIBLE)
+    nearest = np.maximum(np.maximum(low, -high), 0.0)
+    # Out on the flank, fewer digits will do.
+    return (high - low > WIDEST + nearest**3 / 16) & (nearest < NEGLIGIBLE)
 
 
 class History:
