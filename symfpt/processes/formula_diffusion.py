@@ -21,11 +21,11 @@ class FormulaDiffusion:
 
     def intensity(self, t: Array) -> Array:
         # On t = s the two branches of |g(t) - g(s)| tie, and the other one gives the opposite sign.
-        return abs(self.law.gaussian.values("noise", "moments_at", slice(3, 4), [t])[0])
+        return abs(self.law.values("moments_at", 3, [t]))
 
     def damping(self, t: Array) -> Array:
         variance, intensity = self.law.variance(t), self.intensity(t)
-        growth = self.law.gaussian.values("noise", "moments_at", slice(1, 2), [t], [intensity])[0]
+        growth = self.law.values("moments_at", 1, [t], [intensity])
         excess = intensity / 2 - growth
         return np.divide(excess, variance, out=np.zeros(np.shape(t)), where=variance > 0)
 
@@ -34,7 +34,7 @@ def proved_diffusion(law: "FormulaLaw") -> FormulaDiffusion | None:
     """Return the equation, if SymPy proves that the covariance factors."""
     formulas = law.gaussian.formulas
     if formulas.markov:
-        return None if law.gaussian.roughness is None else FormulaDiffusion(law)
+        return None if law.roughness is None else FormulaDiffusion(law)
     if law.differentiable or not law.parameters or _has_memory(law):
         return None
     # The values of the parameters decide, as they do for fbm at H = 1/2.

@@ -1,7 +1,7 @@
 """The covariance and moments of a process as numbers, from its generated formulas."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -11,28 +11,44 @@ from numpy.typing import ArrayLike
 from symfpt.codegen.cache import load_formulas
 from symfpt.errors import SymfptError
 from symfpt.problem.law import Diffusion
+from symfpt.processes.dependence import covariance_parameters
 from symfpt.processes.features import formula_kinks
 from symfpt.processes.formula_diffusion import proved_diffusion
-from symfpt.processes.plain_route import TracedGaussian
 from symfpt.processes.process_law import ProcessLaw
+from symfpt.processes.recorded_formula import RecordedFormula
 from symfpt.processes.validity import check_positive
-from symfpt.runtime.bound import PROBE_TIMES, Gaussian
+from symfpt.runtime.bound import CONSTANT_BITS, PROBE_TIMES, Gaussian
+from symfpt.runtime.precise import MP_LOCK, Precise
+from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES
 from symfpt.support.arrays import Array
 
-FIRST = slice(0, 1)
+QUANTITIES = {"mean": "mean", "variance": "variance", "moments_at": "velocity's variance"}
 
 
 class FormulaLaw(ProcessLaw):
-    """A law that runs generated source."""
+    """A law that runs generated source.
+
+    Laws that differ in their means alone, as those of a fit often do, share all that is known
+    about the covariance. The first of them, their `representative`, keeps it.
+    """
 
     def __init__(self, source: str, parameters: Mapping[str, Fraction]) -> None:
         self.source = source
         self.parameters = dict(parameters)
-        self.gaussian = TracedGaussian(load_formulas(source), parameters)
+        self.gaussian = Gaussian(load_formulas(source), parameters)
+        self._recorded: dict[tuple[str, int | None], RecordedFormula] = {}
+        used = sorted(covariance_parameters(self.gaussian.formulas))
+        self._alike = _laws_alike(source, tuple(parameters.get(name) for name in used))
+        if not self._alike:
+            self._alike.append(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return shared_law, (self.source, tuple(self.parameters.items()))
+
+    @property
+    def representative(self) -> "FormulaLaw":
+        return self._alike[0]
 
     @property
     def precise(self) -> Gaussian:
@@ -48,28 +64,30 @@ class FormulaLaw(ProcessLaw):
 
     @property
     def roughness(self) -> str | None:
-        return self.gaussian.roughness
+        return self.representative.gaussian.roughness
 
     @functools.cached_property
     def markov(self) -> Diffusion | None:
-        return proved_diffusion(self)
+        return proved_diffusion(self) if self is self.representative else self.representative.markov
 
     def require_velocity(self) -> None:
-        self.gaussian.require_velocity()
+        self.representative.gaussian.require_velocity()
 
     def check(self, window: float) -> None:
-        check_positive(self, window)
+        check_positive(self.representative, window)
 
     def kinks(self, window: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
         return formula_kinks(self.gaussian, window)
 
     @property
     def differentiable(self) -> bool:
-        return not self.gaussian.formulas.fitted and self.gaussian.roughness is None
+        return not self.gaussian.formulas.fitted and self.roughness is None
 
     @functools.cached_property
     def stationary_increments(self) -> bool:
-        if self.stationary or self.at_start[0] != 0:
+        if self is not self.representative:
+            return self.representative.stationary_increments
+        if self.stationary or self._first_variance != 0:
             return False
         # The branches of a formula need a probe each; without branches it is analytic.
         times = np.concatenate([PROBE_TIMES[::10], np.ravel(self.kink_probes())])
@@ -90,22 +108,56 @@ class FormulaLaw(ProcessLaw):
         turns = [np.flatnonzero(np.diff(switch.approx >= 0)) for switch in switches]
         return [PROBE_TIMES[index] * np.array([0.5, 1, 3]) for found in turns for index in found]
 
+    def values(
+        self,
+        name: str,
+        row: int | None,
+        times: Sequence[ArrayLike],
+        scales: Sequence[ArrayLike] = (0.0,),
+    ) -> Array:
+        """Return one output of a generated function, or all, at one time or at two in order."""
+        law = self if name == "mean" else self.representative
+        if (name, row) not in law._recorded:
+            call, rows = law.gaussian.call, slice(None) if row is None else slice(row, row + 1)
+
+            def formula(m: Arithmetic, t: Tracked, *later: Tracked) -> list[Tracked]:
+                return call(name, m, *((*later, t, later[0] - t) if later else [t]))[rows]
+
+            what = QUANTITIES.get(name, "covariance")
+            law._recorded[name, row] = RecordedFormula(what, formula, len(times))
+        values = law._recorded[name, row](times, scales)
+        return values if row is None else values[0]
+
+    def _at_zero(self, name: str) -> float:
+        """Conditioning makes terms cancel exactly at t = 0, which no number of digits confirms."""
+        with MP_LOCK, Precise(CONSTANT_BITS) as m:
+            value = self.gaussian.call(name, m, m.number(0))[0]
+            if abs(value.value) <= value.error < np.inf:
+                return 0.0
+            if value.error < DOUBLES.unit * abs(value.value):
+                return float(value.value)
+        return float(self.values(name, 0, [0.0]))
+
+    @functools.cached_property
+    def _first_variance(self) -> float:
+        if self is not self.representative:
+            return self.representative._first_variance
+        variance = self._at_zero("variance")
+        return variance if 0 <= variance < np.inf else float(self._variance(0.0))
+
     @functools.cached_property
     def at_start(self) -> tuple[float, float]:
         """Return the variance and the mean of x(0)."""
-        variance = self.gaussian.at_zero("variance", "variance")
-        if not 0 <= variance < np.inf:
-            self._variance(0.0)
-        return variance, self.gaussian.at_zero("mean", "mean")
+        return self._first_variance, self._at_zero("mean")
 
     def mean(self, t: ArrayLike) -> Array:
-        return self.gaussian.values("mean", "mean", FIRST, [t])[0]
+        return self.values("mean", 0, [t])
 
     def drift(self, t: ArrayLike) -> Array:
-        return self.gaussian.values("mean", "mean", slice(1, 2), [t])[0]
+        return self.values("mean", 1, [t])
 
     def _variance(self, t: ArrayLike) -> Array:
-        variance = self.gaussian.values("variance", "variance", FIRST, [t])[0]
+        variance = self.values("variance", 0, [t])
         invalid = ~((variance >= 0) & (variance < np.inf))
         if invalid.any():
             raise SymfptError(
@@ -118,11 +170,11 @@ class FormulaLaw(ProcessLaw):
 
     def variance(self, t: ArrayLike) -> Array:
         if self.stationary:
-            return np.full(np.shape(t), self.at_start[0])
+            return np.full(np.shape(t), self._first_variance)
         t = np.asarray(t, dtype=float)
         if (later := t > 0).all():
             return self._variance(t)
-        variance = np.full(t.shape, self.at_start[0])
+        variance = np.full(t.shape, self._first_variance)
         variance[later] = self._variance(t[later])
         return variance
 
@@ -132,15 +184,15 @@ class FormulaLaw(ProcessLaw):
         """Evaluate a function of two times where it is `wanted`, and return 0 elsewhere."""
         early, late = np.minimum(t, s, dtype=float), np.maximum(t, s, dtype=float)
         if wanted.all():
-            return self.gaussian.values("covariance", name, FIRST, [early, late], [scale])[0]
+            return self.values(name, 0, [early, late], [scale])
         result = np.zeros(early.shape)
         times, scale = [early[wanted], late[wanted]], scale[wanted] if np.ndim(scale) else scale
-        result[wanted] = self.gaussian.values("covariance", name, FIRST, times, [scale])[0]
+        result[wanted] = self.values(name, 0, times, [scale])
         return result
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
         if self.stationary:
-            variance = scale = self.at_start[0]
+            variance = scale = self._first_variance
         else:
             variance = self.variance(t)
             scale = np.sqrt(variance) * np.sqrt(self.variance(s))
@@ -162,14 +214,14 @@ class FormulaLaw(ProcessLaw):
         return self._moments_at_each(np.zeros(1))[:, 0]
 
     def _moments_at_each(self, t: Array) -> Array:
-        moment = functools.partial(self.gaussian.values, "velocity's variance", "moments_at")
-        xx, xv, vv = self.variance(t), np.zeros(t.size), moment(slice(2, 3), [t])[0]
+        moment = functools.partial(self.values, "moments_at")
+        xx, xv, vv = self.variance(t), np.zeros(t.size), moment(2, [t])
         live = (xx > 0) & (vv > 0)
-        xv[live] = moment(slice(1, 2), [t[live]], [np.sqrt(xx[live]) * np.sqrt(vv[live])])[0]
+        xv[live] = moment(1, [t[live]], [np.sqrt(xx[live]) * np.sqrt(vv[live])])
         return np.stack([xx, xv, vv])
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
-        self.gaussian.require_velocity()
+        self.representative.gaussian.require_velocity()
         t, s, xx_t, xv_t, vv_t, xx_s, _, vv_s = np.broadcast_arrays(
             t, s, *self._moments_at(t), *self._moments_at(s)
         )
@@ -183,10 +235,16 @@ class FormulaLaw(ProcessLaw):
         pinned = ~(scales > 0)
         times = np.minimum(t, s)[apart], np.maximum(t, s)[apart]
         loose = list(np.where(pinned, np.inf, scales))
-        values = self.gaussian.values("covariance", "moments_between", slice(None), times, loose)
+        values = self.values("moments_between", None, times, loose)
         result[:, apart] = np.where(pinned, 0.0, values)
         xx, xv, vx, vv = result
         return xx, np.where(swap, vx, xv), np.where(swap, xv, vx), vv
+
+
+@functools.lru_cache(maxsize=64)
+def _laws_alike(source: str, values: tuple[Fraction | None, ...]) -> list[FormulaLaw]:
+    """Return the place of the first law with this covariance."""
+    return []
 
 
 @functools.lru_cache(maxsize=64)

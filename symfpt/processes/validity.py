@@ -21,6 +21,9 @@ MARGIN = 1e3
 GRID_POINTS = 48
 ZOOM = 6
 MOST_ZOOMS = 24
+# Shares of a window: even steps, and steps that shrink towards both ends.
+_SHRINKING = 1.5 ** -np.arange(1, GRID_POINTS + 1)
+CHAIN = np.unique([*np.arange(1, 257) / 256, *_SHRINKING, *(1 - _SHRINKING)])
 
 
 def tracked_values(law: "FormulaLaw", name: str, *times: Array) -> Tracked:
@@ -29,9 +32,13 @@ def tracked_values(law: "FormulaLaw", name: str, *times: Array) -> Tracked:
     return value + np.zeros(np.shape(times[0]))
 
 
-@functools.lru_cache(maxsize=64)
 def check_formula(law: "FormulaLaw") -> None:
     """Refuse a formula that is undefined everywhere, not symmetric, or broken at t = s."""
+    _check_formula(law.representative)
+
+
+@functools.lru_cache(maxsize=64)
+def _check_formula(law: "FormulaLaw") -> None:
     law.gaussian.require_defined()
     with np.errstate(all="ignore"):
         t = np.repeat(PROBE_TIMES[np.argsort(abs(np.log(PROBE_TIMES)))], 3)
@@ -70,6 +77,8 @@ def _differ(first: Tracked, second: Tracked) -> Array:
 @functools.lru_cache(maxsize=64)
 def check_positive(law: "FormulaLaw", window: float) -> None:
     """Refuse a covariance that is not positive semidefinite on grids of many scales in a window."""
+    if law.gaussian.formulas.markov and _is_sound_chain(law, window):
+        return
     steps = np.arange(1, GRID_POINTS + 1) / GRID_POINTS
     _check_grid(law, window * 1.5 ** -np.arange(GRID_POINTS)[::-1])
     for zoom in range(MOST_ZOOMS):
@@ -78,6 +87,17 @@ def check_positive(law: "FormulaLaw", window: float) -> None:
         times = span * steps if law.stationary else window - span + span * steps
         if span < 1e-9 * times[-1] or _check_grid(law, times) > 0.9:
             return
+
+
+def _is_sound_chain(law: "FormulaLaw", window: float) -> bool:
+    """A covariance that factors is valid if no correlation between neighbours exceeds 1."""
+    times = window * CHAIN
+    with np.errstate(all="ignore"):
+        variance = tracked_values(law, "variance", times)
+        between = tracked_values(law, "covariance", times[1:], times[:-1], np.diff(times))
+        deviation = np.sqrt(variance.approx + variance.error)
+        excess = abs(between.approx) - between.error - deviation[1:] * deviation[:-1] * (1 + 1e-14)
+        return bool(np.all((excess <= 0) & np.isfinite(excess)))
 
 
 def _check_grid(law: "FormulaLaw", times: Array) -> float:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from symfpt.errors import SymfptError
 from symfpt.runtime.bound import CONSTANT_BITS
-from symfpt.runtime.precise import MP, Precise, precision_ladder
+from symfpt.runtime.precise import MP, MP_LOCK, Precise, precision_ladder
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import climb
 from symfpt.support.arrays import Array
@@ -43,13 +43,13 @@ def evaluate(
     def last_resort(*point: float) -> list[float]:
         exact = list(map(Fraction, point[:count]))
         for bits in precision_ladder(2 * CONSTANT_BITS):
-            with Precise(bits) as m:
+            with MP_LOCK, Precise(bits) as m:
                 values = formula(m, *map(m.exact, exact))
                 if all(map(is_accurate, values, point[count:])):
                     return [float(v.value) if abs(v.value) > v.error else 0.0 for v in values]
                 if bits > 2 * CONSTANT_BITS and not all(MP.isfinite(v.value) for v in values):
                     break
-        with Precise(64) as m:
+        with MP_LOCK, Precise(64) as m:
             values = m.limits(
                 lambda m, step: formula(m, *(m.exact(t + step * i) for i, t in enumerate(exact, 1)))
             )

@@ -1,4 +1,4 @@
-"""The plain route agrees with tracked arithmetic, also where doubles alone would not."""
+"""Recorded formulas agree with tracked arithmetic, also where doubles alone would not."""
 
 import numpy as np
 import pytest
