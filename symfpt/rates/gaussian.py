@@ -12,7 +12,7 @@ from symfpt.errors import SymfptError
 from symfpt.problem.law import Law, PreciseWall, Wall
 from symfpt.rates import plain
 from symfpt.runtime.bound import Gaussian
-from symfpt.runtime.double_backend import DoubleBackend
+from symfpt.runtime.double_backend import PAIR_RTOL, DoubleBackend
 from symfpt.runtime.stages import PairStage, SingleStage
 from symfpt.runtime.tracked import Arithmetic, Tracked
 
@@ -73,9 +73,9 @@ class GaussianRates:
 
     def n2(self, t1: Any, t2: Any, atol: Any = 0.0) -> Any:
         if self.precise is None:
-            early, late = np.minimum(t1, t2), np.maximum(t1, t2)
-            pairs = itertools.product(self.walls, self.walls)
-            return sum(plain.pair_rate(self.law, *pair, early, late) for pair in pairs)
+            return plain.pair_rate(
+                self.law, self.walls, t1, t2, self.backend.rtol or PAIR_RTOL, atol
+            )
         total: Any = 0
         for stage in self._pair_stages:
             if self.stationary and not np.any(atol):

@@ -9,7 +9,7 @@ from collections.abc import Collection, Sequence
 import sympy
 
 from symfpt.errors import SymfptError
-from symfpt.formula.names import canonical_name
+from symfpt.formula.names import MAX_NAME_LENGTH, canonical_name
 from symfpt.formula.parser import parse_formula
 from symfpt.support.text import quoted
 
@@ -93,7 +93,7 @@ class EquationText:
             written = word[1] + word[2]
             if written not in stand_ins:
                 spellings = (
-                    (letter + digits).ljust(len(written), "Q")
+                    (letter + digits).ljust(min(len(written), MAX_NAME_LENGTH), "Q")
                     for digits in itertools.chain([""], map(str, range(1000)))
                     for letter in string.ascii_uppercase[5:]
                 )

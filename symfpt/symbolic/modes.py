@@ -110,6 +110,8 @@ def closed_form(
     steps: Sequence[tuple[str, str, Sequence[tuple[str, sympy.Expr]]]],
 ) -> dict[str, Any]:
     """Return a closed form as JSON values. It does not hold where one of `divisors` is 0."""
+    if covariance.has(sympy.I, sympy.zoo, sympy.nan):
+        raise NoClosedFormError("its closed form is not real and finite")
     texts = [formula_text(sympy.S(part)) for part in (covariance, mean)]
     if max(map(len, texts)) > LONGEST_TEXT:
         raise NoClosedFormError(TOO_LONG)

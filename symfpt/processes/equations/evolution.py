@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from symfpt.processes.equations.mesh import INTERVALS_AT_ONCE, make_mesh, node_times
 from symfpt.processes.equations.system import System
 from symfpt.support.arrays import Array
-from symfpt.support.chebyshev import POINTS, TERMS, TO_POWERS, TO_SERIES, horner
+from symfpt.support.chebyshev import POINTS, TERMS, TO_POWERS, TO_SERIES, at_sorted
 
 Index = NDArray[np.intp]
 # From the values at the nodes to the integrals from -1 to each node, and last to 1.
@@ -38,9 +38,11 @@ class Evolution:
                 for i in range(0, self.edges.size - 1, step)
             ]
             steps, *tables = (np.concatenate(each) for each in zip(*parts, strict=True))
-            self.means, self.responses, self.memories, self.spreads = map(_as_powers, tables)
+            self.means, self.spreads, self.moments, both = map(_as_powers, tables)
+            # The response and the memory, for x alone and for x and v.
+            self._factors = {1: both[:, :, :, :1].copy(), 2: both}
             self._transitions = _transition_table(steps)
-        sizes = abs(tables[0]).max(axis=(1, 2)) + abs(tables[3]).max(axis=(1, 2, 3))
+        sizes = abs(tables[0]).max(axis=(1, 2)) + abs(tables[1]).max(axis=(1, 2, 3))
         if (beyond := np.flatnonzero(~(sizes < LARGEST))).size:
             self.edges, self.obstacle = self.edges[: beyond[0] + 1], "its variance overflows there"
         self.end = float(self.edges[-1])
@@ -70,7 +72,9 @@ class Evolution:
         responses = now.rows @ forward
         means = (responses @ pushed[..., None])[..., 0] + now.offsets
         spreads = forward @ gained @ forward.swapaxes(2, 3)
-        return [steps, means, responses, responses @ gained, spreads]
+        memories = responses @ gained
+        moments = memories @ responses.swapaxes(2, 3)
+        return [steps, means, spreads, moments, np.stack([responses, memories], axis=2)]
 
     def locate(self, t: Array) -> tuple[Index, Array]:
         """Return each time's interval, and its place in that from -1 to 1."""
@@ -81,8 +85,7 @@ class Evolution:
     def between(self, times: Array, late: Index, early: Index, rows: int) -> Array:
         """Return the covariances of x, or of x and v, at pairs of indices into increasing times."""
         piece, place = self.locate(times)
-        response = horner(self.responses[:, :, :rows], piece, place)
-        memory = horner(self.memories[:, :, :rows], piece, place)
+        response, memory = at_sorted(self._factors[rows], piece, place).swapaxes(0, 1)
         levels = int(piece[0] ^ piece[-1]).bit_length() + 1
         size, table = response.shape[-1], self._transitions[:levels]
         # On a grid, each time has few ways to meet the others, and all are worked out first.
@@ -100,9 +103,10 @@ class Evolution:
                 left = response.take(level * times.size + i, axis=0)
                 right = memory.take(level * times.size + j, axis=0)
             else:
-                left = np.einsum("kab,kbc->kac", response[i], table[level, later])
-                right = np.einsum("kab,kcb->kac", memory[j], table[level, earlier])
-            result[start : start + step] = np.einsum("kab,kcb->kac", left, right)
+                left = response[i] @ table[level, later]
+                right = (table[level, earlier] @ memory[j].swapaxes(1, 2)).swapaxes(1, 2)
+            for a, b in np.ndindex(rows, rows):
+                result[start : start + step, a, b] = np.einsum("kc,kc->k", left[:, a], right[:, b])
         return result
 
 

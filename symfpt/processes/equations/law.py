@@ -10,8 +10,9 @@ from symfpt.errors import SymfptError
 from symfpt.problem.law import Diffusion
 from symfpt.processes.equations.chords import chord_covariances
 from symfpt.processes.equations.evolution import Evolution
+from symfpt.processes.equations.mesh import fastest_rate
 from symfpt.processes.equations.start import first_mean, first_spread, settled_blocks
-from symfpt.processes.equations.system import System
+from symfpt.processes.equations.system import CANCELLED, System
 from symfpt.processes.process_law import ProcessLaw
 from symfpt.processes.spectra.law import SpectralLaw
 from symfpt.processes.spectra.resolve import resolve
@@ -27,7 +28,7 @@ ENTRIES_AT_ONCE = 2**18
 
 
 def law_of(system: System) -> ProcessLaw:
-    if system.is_autonomous and not system.fixed and system.size > 1:
+    if system.is_autonomous and not system.fixed:
         return StationaryLaw(system)
     return StateLaw(system)
 
@@ -97,6 +98,11 @@ class StateLaw(ProcessLaw):
         shape = (*np.broadcast_shapes(t.shape, s.shape), rows, rows)
         if 0 in shape:
             return np.zeros(shape)
+        if t.shape == s.shape and np.array_equal(t, s):
+            tables = self._tables(t)
+            return horner(tables.moments[..., :rows, :rows], *tables.locate(t.ravel())).reshape(
+                shape
+            )
         times, index = np.unique(np.append(t, s), return_inverse=True)
         i, j = index[: t.size].reshape(t.shape), index[t.size :].reshape(s.shape)
         late, early = np.maximum(i, j).ravel(), np.minimum(i, j).ravel()
@@ -159,6 +165,10 @@ class StationaryLaw(SpectralLaw):
         return None if self.differentiable else self._in_time.roughness or super().roughness
 
     @property
+    def markov(self) -> Diffusion | None:
+        return self._in_time.markov
+
+    @property
     def constant_mean(self) -> bool:
         return self._in_time.constant_mean
 
@@ -177,8 +187,14 @@ class StationaryLaw(SpectralLaw):
 
 def _spectrum(drift: Array, noise: Array, row: Array, w: Array) -> Array:
     """Return the one-sided density |h (i w - A)^-1 B|**2 / pi."""
+    # While h B is 0, h (i w - A)^-1 B equals h A (i w - A)^-1 B / (i w), which does not cancel.
+    rate, steep, order = float(fastest_rate(drift)), row, 0
+    while order < len(row) and np.all(abs(steep @ noise) <= CANCELLED * (abs(steep) @ abs(noise))):
+        steep, order = steep @ drift / rate, order + 1
     gains, step = [], max(ENTRIES_AT_ONCE // drift.size, 1)
     for start in range(0, w.size, step):
-        matrices = 1j * w[start : start + step, None, None] * np.eye(len(row)) - drift.T
-        gains.append(np.linalg.solve(matrices, row) @ noise)
+        some = w[start : start + step, None]
+        rows = np.where(some > rate, steep * (rate / np.maximum(some, rate)) ** order, row)
+        matrices = 1j * some[:, None] * np.eye(len(row)) - drift.T
+        gains.append(np.linalg.solve(matrices, rows[..., None])[..., 0] @ noise)
     return np.sum(abs(np.concatenate(gains)) ** 2, axis=1) / np.pi

@@ -9,7 +9,7 @@ from symfpt.support.arrays import Array
 from symfpt.support.chebyshev import POINTS, TO_SERIES
 
 # An interval spans at most this many radians or decay times of the fastest mode.
-LONGEST_STEP = 1.0
+LONGEST_STEP = 1.5
 # A coefficient must be resolved with terms to spare, since the solution holds its products.
 RESOLVED_TERMS = 11
 RTOL = 1e-13

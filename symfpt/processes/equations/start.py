@@ -1,5 +1,7 @@
 """The law of a system's state at t = 0."""
 
+from typing import NoReturn
+
 import numpy as np
 import scipy.linalg
 
@@ -50,7 +52,10 @@ def first_mean(system: System) -> Array:
 
 def _after_past(system: System, span: float) -> tuple[Array, Array]:
     """Return the mean at 0 after a start from rest at -span, and the size of the response."""
-    past = system.settled_part(span)
+    try:
+        past = system.settled_part(span)
+    except SymfptError:
+        _refuse_past("it is not real there")
     n = past.size
     evolution = Evolution(past, np.zeros(n), np.zeros((n, n)), span)
     if evolution.end < span * (1 - 1e-12):
@@ -60,7 +65,7 @@ def _after_past(system: System, span: float) -> tuple[Array, Array]:
     return evolution.last_mean, abs(evolution.last_mean) + abs(static).max()
 
 
-def _refuse_past(reason: str) -> None:
+def _refuse_past(reason: str) -> NoReturn:
     raise SymfptError(
         f"A stationary start follows the forcing from long before t = 0, but {reason}. "
         "Multiply the forcing by Heaviside(t) to switch it on at 0, or give start='rest'."

@@ -17,6 +17,8 @@ from symfpt.support.arrays import Array
 
 # A function whose rounding error in doubles is larger, such as 1 - exp(-t), gets more digits.
 FUNCTION_RTOL = 1e-14
+# A sum with this share of the size of its terms is 0.
+CANCELLED = 1e-14
 
 
 class Coefficients(NamedTuple):
@@ -73,7 +75,7 @@ class System:
         """Whether the noises miss the observed quantity's derivative: h B = 0."""
         n = self.size
         rows, noises = self.parts[:, n, :n], self.parts[:, :n, n + 1 :]
-        return bool(np.all(abs(rows @ noises) <= 1e-14 * (abs(rows) @ abs(noises))))
+        return bool(np.all(abs(rows @ noises) <= CANCELLED * (abs(rows) @ abs(noises))))
 
     def functions(self, t: Array) -> tuple[Array, Array, Array]:
         """Return the functions of time along a last axis, their slopes and their rounding."""

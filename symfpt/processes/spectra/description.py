@@ -2,6 +2,7 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias, Union
@@ -26,6 +27,7 @@ SpectrumLike: TypeAlias = Union[  # noqa: UP007
 ]
 RADIANS = {"Hz": 2 * math.pi, "rad/s": 1.0}
 ALL_FREQUENCIES = (0.0, math.inf)
+ALIAS = "_parameter"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,11 +73,14 @@ class SpectrumFormula(Spectrum, Solvable):
 
     def parameters(self, values: Parameters) -> Collection[str]:
         texts = filter(None, (self.formula, self.variance))
-        return [x for text in texts for x in _parsed(text, values)["parameters"]]
+        names = (x for text in texts for x in _parsed(text, values)["parameters"])
+        return [name.removesuffix(ALIAS) for name in names]
 
     def closed_form(self, given: tuple[str, ...]) -> dict[str, Any]:
         if self.band != ALL_FREQUENCIES or self.variance:
             return {"why_numeric": "the integral of its spectrum has no closed form"}
+        if _aliased(self.formula) != self.formula:
+            return {"why_numeric": "a covariance formula cannot have a parameter called s or tau"}
         return derived("spectrum_closed_form", self.formula, given, self.unit == "Hz", self.sides)
 
     def check(self, values: Parameters) -> None:
@@ -83,7 +88,8 @@ class SpectrumFormula(Spectrum, Solvable):
             resolve(self._curve(values).doubles, per_octave=ORDER)
 
     def _curve(self, values: Parameters) -> Curve:
-        return Curve("spectrum", _parsed(self.formula, values)["curve"], "t", values)
+        aliased = {_aliased(name): value for name, value in values.items()}
+        return Curve("spectrum", _parsed(self.formula, values)["curve"], "t", aliased)
 
     def law(self, values: Parameters) -> SpectralLaw:
         curve = self._curve(values)
@@ -95,7 +101,12 @@ class SpectrumFormula(Spectrum, Solvable):
 
 
 def _parsed(text: str, values: Parameters) -> dict[str, Any]:
-    return derived("spectrum_formula", text, tuple(values))
+    return derived("spectrum_formula", _aliased(text), tuple(map(_aliased, values)))
+
+
+def _aliased(text: str) -> str:
+    """Rename s and tau, which the parser keeps for the times of a covariance."""
+    return re.sub(r"\b(s|tau)\b", rf"\1{ALIAS}", re.sub(r"\bτ\b", "tau", text))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NoReturn
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -10,14 +9,12 @@ from numpy.typing import ArrayLike
 
 from symfpt.errors import SymfptError
 from symfpt.processes.spectra.density import NODES, ORDER, TO_LEGENDRE, Density
+from symfpt.processes.spectra.power_laws import REACH, Function, power_head, power_tail, refuse_tail
 from symfpt.support.arrays import Array
 
 # The survey spans the frequencies of any unit, and sees a line 0.02% as wide as its frequency.
 SURVEY_OCTAVES = 70
 PER_OCTAVE = 256
-# Panels reach this many octaves to each side of the bulk. A power law stands for what lies beyond.
-REACH = 50
-TAIL_OCTAVES = 8
 # A formula is searched for features up to this multiple of the bulk's frequency.
 FEATURE_REACH = 256
 RTOL = 2e-14
@@ -26,16 +23,13 @@ MOST_PANELS = 3000
 MOST_FEATURES = 256
 # A larger share of the variance in doubt is refused.
 WORST_ERROR = 1e-3
-# A decay this near to a critical power is that power, off by rounding.
-DECAY_MARGIN = 1e-6
 # The conditional variances in n2 weigh a frequency by up to this power.
 HIGHEST_MOMENT = 6
 # Points this near to a panel's ends catch a jump that all of Gauss's nodes lie to one side of.
 CHECKS = np.array([-1, 1]) * (1 - 2.0**-30)
 
-Function = Callable[[Array], Array]
 
-
+@np.errstate(over="ignore", under="ignore", invalid="ignore")
 def resolve(
     function: Function,
     band: tuple[float, float] = (0.0, math.inf),
@@ -46,6 +40,8 @@ def resolve(
     low, high = band
     grid = _survey_frequencies(band, per_octave)
     grid, values = _usable(grid, function(grid))
+    if low == 0 and values[0] * grid[0] > WORST_ERROR * np.max(values * grid):
+        power_head(function, grid[0])  # Refuses a pole before it is taken for the bulk.
     masses = values * np.gradient(grid)
     bulk = 2.0 ** np.round(np.log2(grid[np.argmax(values * grid)]))
     top, decay, last, tail_errors = high, math.inf, 0.0, np.zeros(2)
@@ -54,7 +50,7 @@ def resolve(
         top = grid[matters[-1] + max(per_octave // 16, 1)]
     if high == math.inf and (top == math.inf or top > bulk * 2.0**REACH):
         top = bulk * 2.0**REACH
-        decay, last, tail_errors = _power_tail(function, top)
+        decay, last, tail_errors = power_tail(function, top)
     octaves = bulk * 2.0 ** np.arange(-2, math.log2(top / bulk))
     known = np.asarray(features(min(top, FEATURE_REACH * bulk)))
     inner = np.concatenate([octaves, known, _sharp_points(grid, values, masses, per_octave)])
@@ -65,7 +61,7 @@ def resolve(
 
     edges, rows, doubts = _refined(function, edges, allowed, bulk * 2.0**-REACH)
     if low == 0 and doubts[0] > allowed(edges[1:2])[0]:
-        rows[0], (rows[0, 0], doubts[0]) = 0.0, _power_head(function, edges[1])
+        rows[0], (rows[0, 0], doubts[0]) = 0.0, power_head(function, edges[1])
     density = Density(edges, rows, decay, last)
     errors = [
         (np.sum(doubts * density.centres**power) + error) / moment
@@ -76,7 +72,7 @@ def resolve(
     if not max(errors) < WORST_ERROR:
         worst = density.centres[np.argmax(doubts)]
         if tail_errors[0] > doubts.sum() or errors[0] < WORST_ERROR:
-            _refuse_tail("does not settle to a power law")
+            refuse_tail("does not settle to a power law")
         raise SymfptError(
             f"The spectrum is not integrable, or is too irregular to integrate, near f = "
             f"{worst:.6g}. Remove a pole there by adding damping, or give the spectrum as a table."
@@ -106,7 +102,7 @@ def _usable(grid: Array, values: Array) -> tuple[Array, Array]:
             "band=(low, high) around it."
         )
     alive = np.flatnonzero(size > NEGLIGIBLE * size.max())
-    if alive.size:
+    if alive.size and size.max() < math.inf:
         before, after = np.flatnonzero(~finite[: alive[0]]), np.flatnonzero(~finite[alive[-1] :])
         first = before[-1] + 1 if before.size and before[-1] + 1 < alive[0] else 0
         stop = alive[-1] + after[0] if after.size and after[0] > 1 else grid.size
@@ -130,11 +126,10 @@ def _check_values(frequencies: Array, values: Array, scale: Array | float) -> No
 def _weighed(grid: Array, masses: Array, frequency: Array) -> Array:
     """Return the variance that the density near a frequency competes with at small lags."""
     scaled = grid / grid[np.argmax(masses)]
-    with np.errstate(over="ignore", under="ignore"):
-        below = np.cumsum(masses / masses.max() * scaled**HIGHEST_MOMENT) * masses.max()
-        above = np.cumsum(masses[::-1])[::-1]
-        i = np.searchsorted(grid, frequency).clip(1, grid.size - 1)
-        return above[i] + below[i - 1] / np.maximum(scaled[i] ** HIGHEST_MOMENT, 1e-300)
+    below = np.cumsum(masses / masses.max() * scaled**HIGHEST_MOMENT) * masses.max()
+    above = np.cumsum(masses[::-1])[::-1]
+    i = np.searchsorted(grid, frequency).clip(1, grid.size - 1)
+    return above[i] + below[i - 1] / np.maximum(scaled[i] ** HIGHEST_MOMENT, 1e-300)
 
 
 def _sharp_points(grid: Array, values: Array, masses: Array, per_octave: int) -> Array:
@@ -180,52 +175,3 @@ def _refined(
         panels = np.delete(panels, split, axis=0)
     panels = panels[np.argsort(panels[:, 0])]
     return np.append(panels[:, 0], edges[-1]), panels[:, 4:], panels[:, 2]
-
-
-def _local_powers(function: Function, frequency: float, direction: int) -> tuple[Array, Array]:
-    """Return the powers by which the variance per octave falls off, in two steps to a frequency."""
-    starts = frequency * 2.0 ** (-direction * TAIL_OCTAVES * np.arange(3.0) - (direction > 0))
-    frequencies = starts[:, None] * 2.0 ** ((np.arange(1024) + 0.5) / 1024)
-    with np.errstate(all="ignore"):
-        masses = np.mean(function(frequencies.ravel()).reshape(3, -1) * frequencies, axis=1)
-        return np.diff(np.log2(masses)) / TAIL_OCTAVES, masses
-
-
-def _power_tail(function: Function, top: float) -> tuple[float, float, Array]:
-    """Return the power of the decay past `top`, the density there, and the moments' errors."""
-    (near, far), masses = _local_powers(function, top, 1)
-    if masses[0] == 0:
-        return math.inf, 0.0, np.zeros(2)
-    if not near > DECAY_MARGIN:
-        _refuse_tail(f"goes like f**{round(-1 - near, 3) + 0:g}" if near < math.inf else "")
-    # The powers of a rational density are whole, and 3 must not pass for a little more.
-    near = round(near) if abs(near - round(near)) < DECAY_MARGIN else near
-    last = masses[0] / np.mean(2.0 ** (near * (np.arange(1024) + 0.5) / 1024)) / top
-    errors = [
-        last * top ** (power + 1) * abs(near - far) * REACH / TAIL_OCTAVES / (near - power) ** 2
-        if near > power
-        else 0.0
-        for power in (0, 2)
-    ]
-    return float(near + 1), float(last), np.array(errors)
-
-
-def _power_head(function: Function, edge: float) -> tuple[float, float]:
-    """Return the average of a power law between 0 and an edge, and the doubtful variance."""
-    (near, far), masses = _local_powers(function, edge, -1)
-    if masses[0] == 0:
-        return 0.0, 0.0
-    if not near > DECAY_MARGIN:
-        raise SymfptError(
-            f"The spectrum is not integrable: towards f = 0 it grows like f**{near - 1:.3g}, so "
-            "the variance is infinite. Cut it off with band=(low, high)."
-        )
-    mass = masses[0] / np.mean(2.0 ** (near * (np.arange(1024) + 0.5) / 1024)) / near
-    return mass / edge, mass * abs(near - far) * REACH / TAIL_OCTAVES / near
-
-
-def _refuse_tail(behaviour: str) -> NoReturn:
-    raise SymfptError(
-        f"The spectrum is not integrable: at high frequencies it {behaviour or 'is not finite'}, "
-        "and a finite variance needs a decay faster than 1/f. Cut it off with band=(low, high)."
-    )

@@ -24,7 +24,7 @@ MOST_CANCELLATION = 30.0
 SMALL_PHASE = 2.0
 # Interpolation at Gauss's nodes holds a wave to rounding if it turns this far over a panel.
 INTERPOLATED_TURN = 7.0
-CROWDED = 4000
+CROWDED = 500
 NEGLIGIBLE = 1e-17
 ELEMENTS_AT_ONCE = 2**19
 
@@ -122,9 +122,10 @@ class OctaveIntegral:
         for factor, power, lag_power, has_wave in kernel.terms:
             if has_wave:
                 scale = factor * lag**lag_power * (-1j if power % 2 else 1)
-                jumps = _jumps(density, power, by_parts, lag)
-                edges[:, 1 - lag_power : 1 - lag_power + jumps.shape[1]] += scale * jumps
                 inner[:, -lag_power] += scale * weights * nodes**power
+                if by_parts.any():
+                    jumps = _jumps(density, power, by_parts, lag)
+                    edges[:, 1 - lag_power : 1 - lag_power + jumps.shape[1]] += scale * jumps
         self.rounding = 0.0
         for at, amplitudes in ((density.edges, edges), (nodes, inner)):
             matters = abs(amplitudes) > NEGLIGIBLE * self.size
