@@ -35,15 +35,18 @@ class TwoTimes:
 
     def __init__(self, law: Law, early: Array, late: Array, rtol: float) -> None:
         self.early, self.late = early, late
-        xx, xv, vv = _moments_at(law, early)
-        x2x2, x2v2, v2v2 = _moments_at(law, late)
+        xx, xv, vv = moments_at(law, early)
+        x2x2, x2v2, v2v2 = moments_at(law, late)
         x1x2, x1v2, x2v1, v1v2 = law.moments(early, late)
         dd, lag = xx + x2x2 - 2 * x1x2, late - early
         # The matrix is that of x(early), the increment, and the two velocities.
         self._entries = xx, x1x2 - xx, xv, x1v2, dd, x2v1 - xv, x2v2 - x1v2, vv, v1v2, v2v2
         *_, pp, qq, pq = _given_positions(*self._entries, xx, xx)
         self._determinant = pp * qq - pq**2
-        doubt = EPSILON * (vv + v2v2) * (1 + (xx + x2x2) / dd) * (pp + qq) / self._determinant
+        # A law whose derivatives are numerical states their error, as a share of <v v>.
+        growth, stated = 1 + (xx + x2x2) / dd, getattr(law, "moment_error", 0.0)
+        error = (EPSILON * growth + stated * np.sqrt(growth)) * (vv + v2v2)
+        doubt = error * (pp + qq) / self._determinant
         self._doubt = np.where((dd > 0) & (pp > 0) & (self._determinant > 0), doubt, np.inf)
         self.is_close = (dd < CLOSE * xx) & (lag**2 * vv < xx)
         chosen = np.flatnonzero((self._doubt > rtol) & self.is_close & (lag > 0))
@@ -75,7 +78,7 @@ class TwoTimes:
         return self._walls[key]
 
 
-def _moments_at(law: Law, t: Array) -> Array:
+def moments_at(law: Law, t: Array) -> Array:
     """Return <x x>, <x v> and <v v>. A run of equal times is worked out once."""
     is_new = np.diff(0 * t if law.stationary else t, prepend=-1.0) != 0
     distinct = t[is_new]

@@ -2,12 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
+from symfpt.errors import SymfptError
 from symfpt.problem.law import Law, Wall
-from symfpt.rates.conditioning import CLOSE, Pair, TwoTimes
+from symfpt.rates.conditioning import CLOSE, Pair, TwoTimes, moments_at
 from symfpt.runtime.orthant import normal_density, positive_mean, positive_product
 from symfpt.support.arrays import Array
 
@@ -20,7 +22,7 @@ TRUSTED = 1e-7
 # Those lags are taken from a ladder with this ratio, which starts at the correlation time.
 RUNG = 1.5
 MOST_RUNGS = 64
-RUNGS_AT_ONCE = 16
+RUNGS_AT_ONCE = 8
 # A fitted power this near to a whole number is that number.
 WHOLE_POWER = 0.03
 
@@ -56,7 +58,8 @@ def _at_walls(
 ) -> Array:
     pair = times.at_walls(*walls)
     rate = _rate(pair, rtol, atol)
-    if (lost := np.flatnonzero(times.is_close & ~(pair.doubt <= TRUSTED))).size:
+    is_sound = (pair.doubt <= TRUSTED) | (pair.doubt < 1 / MARGIN) & (pair.doubt * rate < atol)
+    if (lost := np.flatnonzero(times.is_close & ~is_sound)).size:
         continued = _continued(law, walls, times.early[lost], times.late[lost])
         rate[lost] = np.where(np.isnan(continued), rate[lost], continued)
     return rate
@@ -78,13 +81,50 @@ def _rate(pair: Pair, rtol: float, atol: Array | float) -> Array:
     return rate
 
 
+class Ladder(NamedTuple):
+    """Where to take n2 at longer lags. Pair i uses the lags from `anchors[which[i]]`."""
+
+    anchors: Array
+    which: NDArray[np.intp]
+    longest: Array
+    direction: Array
+
+    @classmethod
+    def around(cls, law: Law, walls: tuple[Wall, ...], early: Array, late: Array) -> "Ladder":
+        """Look back where there is room, since a law or a wall may end with the window."""
+        first = getattr(law, "first_time", 0.0)
+        if law.stationary and all(wall.constant for wall in walls):
+            early = late = np.full(late.size, first)
+        xx, _, vv = moments_at(law, late)
+        reach = np.nan_to_num(np.sqrt(CLOSE * xx / vv), posinf=0.0)
+        is_back = 2 * reach <= late - first
+        keys = np.where(is_back, -late, early)
+        _, index, which = np.unique(keys, return_index=True, return_inverse=True)
+        anchors, longest, is_back = abs(keys[index]), reach[index], is_back[index]
+        for _ in range(MOST_RUNGS):
+            end = np.max(anchors + longest, where=~is_back, initial=late.max())
+            try:
+                _ = law.moments(end, end), [wall.height(end) for wall in walls]
+                break
+            except SymfptError:  # The window is shorter than the ladder.
+                longest = np.where(is_back, longest, longest / RUNG)
+        return cls(anchors, which, longest, np.where(is_back, -1.0, 1.0))
+
+    def times(self, rows: NDArray[np.intp] | slice, lags: Array) -> tuple[Array, Array]:
+        anchors = self.anchors[rows, None]
+        others = anchors + self.direction[rows, None] * lags
+        return np.minimum(anchors, others).ravel(), np.maximum(anchors, others).ravel()
+
+
 def _continued(law: Law, walls: tuple[Wall, ...], early: Array, late: Array) -> Array:
     """Continue n2 to short lags as lag**power * exp(polynomial), or return NaN for no way to."""
-    is_steady = law.stationary and all(wall.constant for wall in walls)
-    starts, which = np.unique(0 * early if is_steady else early, return_inverse=True)
-    lags = _shortest_trusted(law, walls, starts)[:, None] * RUNG ** np.arange(4)
-    times = np.repeat(starts, 4), (starts[:, None] + lags).ravel()
-    rates = _rate(TwoTimes(law, *times, 0.0).at_walls(*walls), TRUSTED / 1e3, 0.0).reshape(-1, 4)
+    ladder = Ladder.around(law, walls, early, late)
+    which, lags = (
+        ladder.which,
+        _shortest_trusted(law, walls, ladder)[:, None] * RUNG ** np.arange(4),
+    )
+    times = TwoTimes(law, *ladder.times(slice(None), lags), 0.0)
+    rates = _rate(times.at_walls(*walls), TRUSTED / 1e3, 0.0).reshape(-1, 4)
     logs, u = np.log(rates), RUNG ** np.arange(4)
     free = logs @ np.linalg.inv(np.stack([np.log(u), u**0, u, u**2], axis=1)).T
     whole = np.round(free[:, :1])
@@ -101,17 +141,15 @@ def _continued(law: Law, walls: tuple[Wall, ...], early: Array, late: Array) -> 
     return np.where(lags[which, 0] > 0, rate, np.nan)
 
 
-def _shortest_trusted(law: Law, walls: tuple[Wall, ...], starts: Array) -> Array:
-    """Return the shortest rung that rounding leaves intact after each time, or 0 if none is."""
-    xx, _, _, vv = law.moments(starts, starts)
-    longest = np.nan_to_num(np.sqrt(CLOSE * xx / vv), posinf=0.0)
-    count, pending = np.zeros(starts.size), np.arange(starts.size)
+def _shortest_trusted(law: Law, walls: tuple[Wall, ...], ladder: Ladder) -> Array:
+    """Return the shortest rung that rounding leaves intact, with three more above it."""
+    count, pending = np.zeros(ladder.anchors.size), np.arange(ladder.anchors.size)
     for first in range(1, MOST_RUNGS, RUNGS_AT_ONCE):
-        lags = longest[pending, None] * RUNG ** -np.arange(first, first + RUNGS_AT_ONCE, 1.0)
-        early = np.repeat(starts[pending], RUNGS_AT_ONCE)
-        doubt = TwoTimes(law, early, early + lags.ravel(), TRUSTED).at_walls(*walls).doubt
+        rungs = RUNG ** -np.arange(first, first + RUNGS_AT_ONCE, 1.0)
+        lags = ladder.longest[pending, None] * rungs
+        doubt = TwoTimes(law, *ladder.times(pending, lags), TRUSTED).at_walls(*walls).doubt
         trusted = np.cumprod(doubt.reshape(lags.shape) <= TRUSTED, axis=1).sum(axis=1)
         count[pending] += trusted
         if not (pending := pending[trusted == RUNGS_AT_ONCE]).size:
             break
-    return longest * RUNG ** -np.maximum(count, 3)
+    return ladder.longest * RUNG ** -np.maximum(count, 3)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.interpolate import CubicSpline
 
 from symfpt import Process, crossing_rates
 from symfpt.processes.posing import walls_of
@@ -35,3 +36,11 @@ def test_without_chords_n2_is_continued_to_zero_lag(covariance):
     walls = walls_of(process, 1, "upper")
     found = plain.pair_rate(process._definition.law, walls, 2.0, 2 + lags, 1e-9)
     assert_allclose(found, crossing_rates(process, 1).n2(2, 2 + lags), rtol=2e-5)
+
+
+@pytest.mark.parametrize("end", [0.1, 3.0])
+def test_the_continuation_stays_inside_a_barrier_that_ends(end):
+    process, t = Process("(1 + tau)*exp(-tau)"), np.linspace(0, end, 9)
+    walls = walls_of(process, CubicSpline(t, 1 + 0 * t), "upper")
+    found = plain.pair_rate(process._definition.law, walls, t[[0, -1]], t[[0, -1]], 1e-9)
+    assert_allclose(found, crossing_rates(process, 1).n2(0, 0), rtol=1e-4)
