@@ -2,6 +2,8 @@
 
 import csv
 import json
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -224,6 +226,16 @@ def test_stratonovich_is_blank_where_it_stops_existing():
 def test_refusals(x, options, message):
     with pytest.raises(SymfptError, match=message):
         measured_crossings(x, 1, **options)
+
+
+def test_threads_leave_the_warnings_alone():
+    with (
+        ThreadPoolExecutor(4) as pool,
+        warnings.catch_warnings(action="error", category=SymfptWarning),
+    ):
+        list(pool.map(lambda k: measured_crossings([0, 0, 0, 0], k), range(8)))
+        with pytest.raises(SymfptWarning):
+            measured_crossings(np.append(smooth(300), -999), 1)
 
 
 def test_files_hold_the_result(tmp_path):
