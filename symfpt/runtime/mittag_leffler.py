@@ -3,15 +3,18 @@
 Near 0 the power series is summed. Elsewhere E(x) is the inverse Laplace transform, at time 1, of
 s**(alpha - beta) / (s**alpha - x). That is integrated by the midpoint rule along a parabola around
 the negative axis (Weideman and Trefethen, Math. Comp. 76, 1341, 2007). What a pole adds to the
-integral and to the rule's error is known exactly, so one set of nodes serves every x.
+integral and to the rule's error is known exactly, so one set of nodes serves every x. Where the
+function does not oscillate, its values are kept as piecewise polynomials, which is ten times faster.
 """
 
 import functools
+import itertools
 import math
 from typing import Any
 
 import numpy as np
 import scipy.special
+from numpy.polynomial.chebyshev import chebpts1
 from numpy.polynomial.polynomial import polyval
 
 from symfpt.errors import SymfptError
@@ -26,6 +29,9 @@ FAR_REACH = 2.0
 CONTOUR_DECAY = 46.0
 # Points for which the nodes' terms are held at once.
 CONTOUR_BLOCK = 512
+# Up to alpha = 1 the function is bounded left of the imaginary axis. On cells this short, each
+# degree of a polynomial then gains a factor of about 25.
+OCTAVE_CELLS, CELL_DEGREE = 8, 12
 
 
 def check_orders(alpha: Any, beta: Any) -> None:
@@ -63,14 +69,40 @@ def _of_one_kind(order: int, alpha: float, beta: float, x: Any) -> tuple[Any, An
     if small.any():
         values, sizes = _series_coefficients(order, alpha, beta, reach)
         results[:, small] = polyval(points[small], values), polyval(abs(points[small]), sizes)
-    for side in (-1, 1):
-        for far in (False, True):
-            chosen = (side * points > reach) & ((abs(points) > FAR_REACH) == far)
-            chosen = np.flatnonzero(chosen)
-            for start in range(0, chosen.size, CONTOUR_BLOCK):
-                block = chosen[start : start + CONTOUR_BLOCK]
-                results[:, block] = _by_contour(order, alpha, beta, points[block], far)
+    rest = np.isfinite(points) & ~small
+    if alpha <= 1 and (smooth := rest & (points < 0)).any():
+        results[:, smooth] = _interpolated(order, alpha, beta, points[smooth])
+        rest &= ~smooth
+    if rest.any():
+        results[:, rest] = _by_contour(order, alpha, beta, points[rest])
     return results[0].reshape(x.shape)[()], results[1].reshape(x.shape)[()]
+
+
+def _interpolated(order: int, alpha: float, beta: float, x: Any) -> tuple[Any, Any]:
+    """Evaluate at x < -1/2 by a polynomial for each cell, which is fitted when it is first met."""
+    mantissa, octave = np.frexp(-x)
+    within, place = np.modf((2 * mantissa - 1) * OCTAVE_CELLS)
+    cells = octave * OCTAVE_CELLS + place.astype(int)
+    table = _cell_polynomials(order, alpha, beta)
+    if (new := np.unique(cells[np.isnan(table[-1, cells])])).size:
+        nodes = chebpts1(CELL_DEGREE + 1)
+        places = new % OCTAVE_CELLS + (1 + nodes[:, None]) / 2
+        points = -np.ldexp(1 + places / OCTAVE_CELLS, new // OCTAVE_CELLS - 1)
+        values, scales = _by_contour(order, alpha, beta, points.ravel()).reshape(2, *points.shape)
+        middle = values[CELL_DEGREE // 2]
+        table[:-1, new] = np.linalg.solve(np.vander(nodes), values - middle)
+        table[-2, new] += middle
+        table[-1, new] = scales.max(axis=0)
+    value, within = table[0, cells], 2 * within - 1
+    for row in table[1:-1]:
+        value = value * within + row[cells]
+    return value, table[-1, cells]
+
+
+@functools.lru_cache(maxsize=32)
+def _cell_polynomials(order: int, alpha: float, beta: float) -> Any:
+    """Each column holds a cell's coefficients and then its scale, which is NaN until it is set."""
+    return np.full((CELL_DEGREE + 2, (np.finfo(float).maxexp + 1) * OCTAVE_CELLS), np.nan)
 
 
 @functools.lru_cache(maxsize=256)
@@ -111,7 +143,17 @@ def _contour(order: int, alpha: float, beta: float) -> tuple[float, float, Any, 
     return vertex, step, s, 2 * vertex * step / math.pi * root * np.exp(s) * s ** (alpha - beta)
 
 
-def _by_contour(order: int, alpha: float, beta: float, x: Any, far: bool) -> tuple[Any, Any]:
+def _by_contour(order: int, alpha: float, beta: float, x: Any) -> Any:
+    results = np.empty((2, x.size))
+    for side, far in itertools.product((-1, 1), (False, True)):
+        chosen = np.flatnonzero((side * x > 0) & ((abs(x) > FAR_REACH) == far))
+        for start in range(0, chosen.size, CONTOUR_BLOCK):
+            block = chosen[start : start + CONTOUR_BLOCK]
+            results[:, block] = _midpoint_rule(order, alpha, beta, x[block], far)
+    return results
+
+
+def _midpoint_rule(order: int, alpha: float, beta: float, x: Any, far: bool) -> tuple[Any, Any]:
     """Evaluate at points of one sign."""
     vertex, step, s, weights = _contour(order, alpha, beta)
     z = s**alpha

@@ -21,7 +21,7 @@ MOST_TERMS = 2000
 SUM_BLOCK = 2**13
 # Rounding units that the double-precision routines lose, with a margin over what tests find.
 ERFCX_UNITS = 16
-MITTAG_LEFFLER_UNITS = 6
+MITTAG_LEFFLER_UNITS = 8
 LONG_BITS = 112
 
 

@@ -16,6 +16,7 @@ ENVELOPES = [
     "sinh(X/2) + cosh(X/3) + tanh(X) + sech(X)",
     "erf(X) + erfc(X/2) + gamma(1 + X/2)",
     "besselj(0, X) + bessely(0.4, 1 + X) + besseli(1.5, X) + besselk(0.7, 1 + X)",
+    "erfcx(X - 1) + mittag_leffler(0.75, -X) + mittag_leffler(1.5, a, -X**2)",
     "Abs(X - 2) + sign(X + a) + Min(X, 1.5) + Max(X, 1.7, a)",
     "Piecewise((1 + sqrt(2 - X), (X < 2) & (a > 0)), (1 + log(X - 1), True))",
 ]
@@ -30,6 +31,7 @@ COVARIANCES = [
     "(1 + abs(log((1 + t)/(1 + s))))*exp(-abs(log((1 + t)/(1 + s))))",
     "(log(1 + t) - log(1 + s))/(t - s)",
     "asin(2*t*s/sqrt((1 + 2*t**2)*(1 + 2*s**2)))",
+    "Sum((1 + k*tau)*exp(-k*tau)/k**4, (k, 1, 5))*Sum((t*s)**k/gamma(k + a), (k, 0, 2))",
     *(f"({e.replace('X', 't')})*({e.replace('X', 's')})*exp(-tau**2)" for e in ENVELOPES),
 ]
 
