@@ -44,7 +44,7 @@ def precise_mittag_leffler(bits: int, order: Any, alpha: Any, beta: Any, x: Any)
 @functools.lru_cache(maxsize=64)
 def _simplified(value: Fraction, bits: int) -> Fraction:
     simple = value.limit_denominator(SIMPLE_DENOMINATOR)
-    return simple if abs(simple - value) * 2 ** (bits - 12) <= abs(value) else value
+    return simple if abs(simple - value) * 2 ** (bits - 2) <= abs(value) else value
 
 
 def _rounded(value: Fraction) -> Any:

@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ SUM_BLOCK = 2**13
 # Rounding units that the double-precision routines lose, with a margin over what tests find.
 ERFCX_UNITS = 16
 MITTAG_LEFFLER_UNITS = 8
-LONG_BITS = 112
+LONG_BITS = 106
 
 
 def erfcx(m: Arithmetic, x: Tracked) -> Tracked:
@@ -92,20 +93,14 @@ def finite_sum(
     m: Arithmetic, p: Any, limits: Callable[..., Any], term: Callable[..., Any], *times: Tracked
 ) -> Tracked:
     """Add up `term(m, p, index, *times)` from the first to the last of `limits(m, p)`."""
-    if not isinstance(p, Mapping):  # a formula that is being traced takes the sum as one step
-        return m.later(finite_sum, p, limits, term, *times)  # type: ignore[attr-defined]
-    indices = sum_indices(*(float(getattr(end, "approx", end)) for end in limits(m, p)))
-
-    def term_by_term(*times: Any) -> Any:
-        return sum((term(m, p, m.number(k), *times) for k in indices), m.number(0))
-
-    # A matrix of covariances asks for each time many times over.
-    if indices and len(times) == 1 and isinstance(times[0], np.ndarray):
-        distinct, position = np.unique(times[0], return_inverse=True)
-        return term_by_term(distinct)[position.reshape(times[0].shape)]
+    if not all(isinstance(value, Fraction) for value in p.values()):
+        # An arithmetic that only follows the parameters' names takes the sum as one step.
+        return m.special(finite_sum, p, limits, term, *times)
+    indices = sum_indices(*(float(DOUBLES.number(end).value) for end in limits(DOUBLES, p)))
     if not (indices and isinstance(m, Doubles)):
-        return term_by_term(*times)
+        return sum((term(m, p, m.number(k), *times) for k in indices), m.number(0))
     if m is DOUBLES and len(times) == 1 and np.size(times[0].value) > 1:
+        # A matrix of covariances asks for each time many times over.
         (time,) = times
         distinct, position = np.unique(time.value, return_inverse=True)
         position, error = position.reshape(time.value.shape), np.zeros(distinct.size)

@@ -31,7 +31,9 @@ def direct_series(order, alpha, beta, x):
     with mp.workdps(50 + radius):
         ranks = range(order, int((4 * radius + 60 + abs(beta)) / alpha))
         alpha, beta, x = map(mp.mpf, (alpha, beta, x))
-        return mp.fsum(mp.ff(k, order) * x ** (k - order) * mp.rgamma(alpha * k + beta) for k in ranks)
+        return mp.fsum(
+            mp.ff(k, order) * x ** (k - order) * mp.rgamma(alpha * k + beta) for k in ranks
+        )
 
 
 @pytest.mark.parametrize(("alpha", "beta"), CLOSED_FORMS)
@@ -47,7 +49,9 @@ def test_high_precision_matches_closed_forms_in_both_series(alpha, beta, order):
     "point", [(1, 0.9, 1, -70), (0, 0.75, 0.75, -45), (2, 1.3, 3, -900), (0, 0.3, -1.5, -1.7)]
 )
 def test_high_precision_matches_the_direct_series(point):
-    assert abs(precise_mittag_leffler(53, *point) / direct_series(*point) - 1) < 2e-16
+    assert abs(precise_mittag_leffler(64, *point) - (exact := direct_series(*point))) < 1e-18 * abs(
+        exact
+    )
 
 
 def test_doubles_lie_within_their_bounds():
@@ -55,7 +59,9 @@ def test_doubles_lie_within_their_bounds():
     for alpha in (0.25, 0.6, 0.99, 1, 1.01, 1.5, 2):
         for beta in (1, alpha, 3, rng.choice([-20, -1.5, 0, 0.1, 20])):
             order = int(rng.integers(3))
-            x = np.append(-np.exp(alpha * rng.uniform(-3, 7, 8)), np.exp(alpha * rng.uniform(-2, 3, 2)))
+            x = np.append(
+                -np.exp(alpha * rng.uniform(-3, 7, 8)), np.exp(alpha * rng.uniform(-2, 3, 2))
+            )
             with np.errstate(all="ignore"):
                 found = DOUBLES.special(mittag_leffler, order, alpha, beta, x)
             exact = [float(precise_mittag_leffler(60, order, alpha, beta, point)) for point in x]
@@ -100,7 +106,9 @@ def covariance_of(formula, **values):
 def test_a_rouse_chain_of_a_hundred_modes():
     p, t = np.arange(1, 101)[:, None, None], np.array([0, 1e-7, 1e-3, 0.5, 0.5 + 1e-9, 40])
     early, late = np.minimum.outer(t, t), np.maximum.outer(t, t)
-    expected = np.sum(-np.exp(-(p**2) * (late - early)) * np.expm1(-2 * p**2 * early) / p**2, axis=0)
+    expected = np.sum(
+        -np.exp(-(p**2) * (late - early)) * np.expm1(-2 * p**2 * early) / p**2, axis=0
+    )
     covariance = covariance_of("Sum((exp(-p^2*tau) - exp(-p^2*(t + s)))/p^2, (p, 1, N))", N=100)
     assert covariance(early, late) == pytest.approx(expected, rel=1e-10, abs=1e-20)
 
