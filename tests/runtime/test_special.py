@@ -110,7 +110,7 @@ def test_a_rouse_chain_of_a_hundred_modes():
         -np.exp(-(p**2) * (late - early)) * np.expm1(-2 * p**2 * early) / p**2, axis=0
     )
     covariance = covariance_of("Sum((exp(-p^2*tau) - exp(-p^2*(t + s)))/p^2, (p, 1, N))", N=100)
-    assert covariance(early, late) == pytest.approx(expected, rel=1e-10, abs=1e-20)
+    assert covariance(early, late) == pytest.approx(expected, rel=1e-12, abs=1e-14)
 
 
 def test_a_sum_gives_what_its_terms_written_out_give():
