@@ -51,25 +51,25 @@ def piece(
     panel: Panel,
     flux: Array,
     error: Array,
-    error_per_rate: Array | None = None,
     exponent: Array | None = None,
     relative_error: float = 0.0,
 ) -> Piece:
-    """Tabulate the density, which is exp(`exponent`) times `flux` times the normal density."""
+    """Tabulate the density, which is exp(`exponent`) times `flux` times the normal density.
+
+    `flux` and its `error` are a series for each wall.
+    """
     shift = np.zeros(DEGREE + 1) if exponent is None else exponent
     logarithm = shift @ AT_EXTREMA - (panel.heights @ AT_EXTREMA) ** 2 / 2
     seen = np.maximum(logarithm[:, 1:], logarithm[:, :-1]) > SMALLEST_EXPONENT
     slope = (abs(np.diff(logarithm)) * seen / np.diff(EXTREMA)).max()
     count = 2 ** math.ceil(math.log2(min(max(2 * slope / STEEPEST, FEWEST_CELLS), MOST_CELLS)))
-    walls = len(flux)
-    values = np.vstack([shift, panel.rate, panel.heights, flux]) @ in_cells(count)
-    logarithm = values[0] - values[2 : 2 + walls] ** 2 / 2
+    shape = len(flux), count, DEGREE
+    values = np.concatenate([panel.heights, flux, error]) @ in_cells(count)
+    heights, fluxes, errors = values.reshape(3, *shape)
+    logarithm = (shift @ in_cells(count)).reshape(shape[1:]) - heights**2 / 2
     scale = np.exp(np.maximum(logarithm, SMALLEST_EXPONENT)) / ROOT_TWO_PI
     scale[logarithm < SMALLEST_EXPONENT] = 0.0
-    fluxes, errors = values[2 + walls :], error[:, None]
-    if error_per_rate is not None:
-        errors = errors + error_per_rate[:, None] * abs(values[1]) + relative_error * abs(fluxes)
-    return Piece(panel, *((scale * x).reshape(walls, count, DEGREE) for x in (fluxes, errors)))
+    return Piece(panel, scale * fluxes, scale * (abs(errors) + relative_error * abs(fluxes)))
 
 
 def empty_piece(panel: Panel) -> Piece:
@@ -141,11 +141,11 @@ class Distribution:
         count = self.counts[panel]
         position = np.clip((v - low) / (high - low), 0.0, 1.0) * count
         cell = np.minimum(position.astype(int), count - 1)
-        polynomials = basis(2 * (position - cell) - 1) @ FROM_GAUSS.T
-        integrals = basis(2 * (position - cell) - 1) @ (FROM_GAUSS @ INTEGRAL).T
+        terms = basis(2 * (position - cell) - 1)
+        polynomials, integrals = terms @ FROM_GAUSS.T, terms @ (FROM_GAUSS @ INTEGRAL).T
         integrals[position == 0] = 0.0
         cell += self.firsts[panel]
-        values = self.values[:, :, cell]
+        values = self.values.take(cell, axis=2)
         density = np.einsum("kwtn,tn->kwt", values, polynomials)
         part = np.einsum("kwtn,tn->kwt", values, integrals) / count
 

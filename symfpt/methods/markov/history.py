@@ -4,10 +4,12 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial.hermite_e import hermevander
+from numpy.polynomial.polynomial import polyvander
 
 from symfpt.methods.markov.mesh import LONGEST_LAG
-from symfpt.methods.markov.panel import SIGNS, Panel, UnsolvableError
-from symfpt.methods.markov.polynomials import DEGREE, GAUSS, WEIGHTS, drops
+from symfpt.methods.markov.panel import ROOT_TWO_PI, SIGNS, Panel, UnsolvableError
+from symfpt.methods.markov.polynomials import DEGREE, GAUSS, WEIGHTS, drops, in_cells
 from symfpt.support.arrays import Array
 
 # Towards the present, each cell is this many times shorter than the one before.
@@ -17,6 +19,13 @@ WIDEST = 6.5
 # and from this many on there is nothing to integrate.
 NEGLIGIBLE = 6.5
 MOST_CELLS = 100_000
+# A passage is old when its path remembers no more than this of the wall's height, in deviations.
+# The Hermite series is then good to 1e-13.
+LARGEST_SHIFT = 1.5
+MODES = np.arange(37)
+FACTORIALS = np.cumprod(np.maximum(MODES, 1.0))
+# Old panels are summarised this many at a time, each on a few cells.
+FEWEST_OLD, OLD_CELLS = 12, 4
 WHOLE_PANEL = drops(1 - GAUSS).T
 
 # Maps lags (cell, node) and positions (wall, cell, node) to values (target, wall, cell, node), and
@@ -37,35 +46,63 @@ def unresolved(arguments: Array) -> Array:
 class History:
     """The flux through each wall, over the normal density there, on the panels that are past.
 
-    Fluxes come in pairs, of a value and of its response to the errors made on the way.
+    Fluxes come in pairs, of a value and of its response to the errors made on the way. Old passages
+    are kept only as the Hermite series of where their paths are now (Mehler's formula), so that a
+    window costs in proportion to its length. Arrays are replaced and never changed.
 
-    Attributes
+    Parameters
     ----------
-    forgotten
-        The probability of a passage so long ago that only its amount still counts.
+    reach
+        The largest distance from the mean at which a wall will stand.
     """
 
-    def __init__(self, walls: int) -> None:
+    def __init__(self, walls: int, reach: float) -> None:
         self.walls = walls
-        self.forgotten = np.zeros(2)
+        self.moments: Array | None = None
+        self._old_age = max(1.0, math.log(max(reach, 1.0) / LARGEST_SHIFT))
         self._series = np.zeros((0, 1 + 3 * walls, DEGREE + 1))  # clock, positions, fluxes
-        self._ages = self._lengths = self._rates = np.zeros(0)
-        self._masses = np.zeros((0, 2))
+        self._ages = self._lengths = np.zeros(0)
 
-    def add(self, panel: Panel, flux: Array | None, mass: Array | None = None) -> None:
+    def add(self, panel: Panel, flux: Array | None) -> None:
         """Move on to the panel's end. `flux` is by value or response, wall and coefficient."""
         clock = panel.clock
-        self._ages = self._ages + clock.sum()
-        if flux is not None and mass is not None:
-            positions = SIGNS[: self.walls, None] * panel.heights
-            self._series = np.concatenate([self._series, [np.vstack([clock, positions, *flux])]])
+        lag = clock.sum()
+        self._ages = self._ages + lag
+        if self.moments is not None:
+            self.moments = self.moments * np.exp(-lag * MODES)
+        if flux is not None:
+            rows = np.concatenate([[clock], SIGNS[: self.walls, None] * panel.heights, *flux])
+            self._series = np.concatenate([self._series, [rows]])
             self._ages = np.append(self._ages, 0.0)
-            self._lengths = np.append(self._lengths, max(clock.sum(), 2 * panel.rate.sum()))
-            self._masses = np.vstack([self._masses, mass])
-        if old := np.count_nonzero(self._ages > LONGEST_LAG):
-            self.forgotten = self.forgotten + self._masses[:old].sum(axis=0)
-            self._series, self._ages = self._series[old:], self._ages[old:]
-            self._lengths, self._masses = self._lengths[old:], self._masses[old:]
+            self._lengths = np.append(self._lengths, max(lag, 2 * panel.rate.sum()))
+        ages = self._ages
+        if ages.size > FEWEST_OLD:
+            old = (ages > LONGEST_LAG) | (ages > np.maximum(self._old_age, self._lengths))
+            if np.count_nonzero(old) >= FEWEST_OLD:
+                self._summarise(old)
+
+    def _summarise(self, old: Array) -> None:
+        values = (self._series[old] @ in_cells(OLD_CELLS)).swapaxes(0, 1)
+        lags = (self._ages[old] + self._series[old, 0].sum(axis=1))[:, None] - values[0]
+        z = values[1 : 1 + self.walls]
+        density = np.exp(-z * z / 2) * np.tile(WEIGHTS, OLD_CELLS) / (OLD_CELLS * ROOT_TWO_PI)
+        masses = values[1 + self.walls :].reshape(2, -1) * density.ravel()
+        modes = hermevander(z, MODES[-1]) * polyvander(np.exp(-np.maximum(lags, 0)), MODES[-1])
+        moments = masses @ modes.reshape(-1, MODES.size) / FACTORIALS
+        self.moments = moments if self.moments is None else self.moments + moments
+        self._series, self._ages = self._series[~old], self._ages[~old]
+        self._lengths = self._lengths[~old]
+
+    def returned(self, z: Array, lag: Array | float) -> Array:
+        """Return the chance that a path at `z`, a `lag` from now, made an old passage.
+
+        The last two axes are that chance or its slope in z, and its value or response.
+        """
+        assert self.moments is not None
+        hermite = hermevander(z, MODES[-1])
+        decays = np.exp(-np.multiply.outer(lag, MODES))
+        slopes = (hermite[..., :-1] * (MODES * decays)[..., 1:]) @ self.moments.T[1:]
+        return np.stack([(hermite * decays) @ self.moments.T, slopes], axis=-2)
 
     def integrate(self, kernel: Kernel, gap: float) -> Array:
         """Return the integrals of the value, of the response, and of the value's size, as columns.

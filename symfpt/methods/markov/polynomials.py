@@ -13,7 +13,7 @@ ORDERS = np.arange(DEGREE + 1)
 
 def basis(x: Array, degree: int = DEGREE) -> Array:
     """Return the Chebyshev polynomials at `x`, along a new last axis."""
-    return np.cos(np.arccos(np.clip(x, -1, 1))[..., None] * np.arange(degree + 1))
+    return chebyshev.chebvander(x, degree)
 
 
 def extrema(degree: int) -> Array:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symfpt.methods.markov.panel import FAR, ROOT_TWO_PI
+from symfpt.methods.markov.panel import EPSILON, FAR, ROOT_TWO_PI
 from symfpt.methods.markov.polynomials import GAUSS, WEIGHTS
 from symfpt.methods.markov.volterra import QUADRATURE_ERROR, Volterra, between, decay
 from symfpt.support.arrays import Array
@@ -24,7 +24,14 @@ def surviving_share(volterra: Volterra, z: Array, clearance: float) -> Array:
 
     # Within this lag, no path gets from a wall to any of the points.
     passed = volterra.history.integrate(kernel, clearance**2 / 500)[..., 0]
-    return volterra.started_inside(z, 0.0)[0] - passed - volterra.history.forgotten[0]
+    return _without_old(volterra, z)[..., 0] - passed
+
+
+def _without_old(volterra: Volterra, z: Array) -> Array:
+    """Return the chance of a start inside and no old passage, and its response, on a last axis."""
+    share = volterra.started_inside(z, 0.0)[0][..., None] * [1, 0]
+    history = volterra.history
+    return share if history.moments is None else share - history.returned(z, 0.0)[..., 0, :]
 
 
 def survival(volterra: Volterra, heights: Array, last_lag: float) -> tuple[float, float]:
@@ -42,24 +49,24 @@ def survival(volterra: Volterra, heights: Array, last_lag: float) -> tuple[float
         values = back * np.exp(-positions * positions / 2) / ROOT_TWO_PI
         return values[None], (positions - walls + loss * walls) / spread
 
-    free = float(between(upper, lower))
-    inside = free if volterra.start is None else _inside_twice(volterra, upper, lower)
+    inside, old_response, whole = _inside(volterra, upper, lower)
     passed, response, size = np.ravel(volterra.history.integrate(kernel, LAST_MOMENT * last_lag))
-    old, old_response = free * volterra.history.forgotten
-    error = abs(response) + abs(old_response) + 10 * QUADRATURE_ERROR * (inside + size)
-    return float(inside - passed - old), float(error)
+    error = abs(response) + abs(old_response) + 10 * QUADRATURE_ERROR * (whole + size)
+    return float(inside - passed), float(error)
 
 
-def _inside_twice(volterra: Volterra, upper: float, lower: float) -> float:
-    """Return the probability of being inside both at a random start and now."""
-    assert volterra.start is not None
-    loss, variance = decay(np.asarray(volterra.elapsed))
+def _inside(volterra: Volterra, upper: float, lower: float) -> Array:
+    """Integrate `_without_old`, and the chance of a start inside alone, between the walls."""
     steps = 2.0 ** np.arange(-8, 4)
     steps = np.concatenate([-steps, [0], steps])
-    fronts = (volterra.start * [1, -1])[:, None] + np.sqrt(variance) * steps
-    edges = [np.arange(-40.0, 41), upper + steps, steps - lower, fronts.ravel() / (1 - loss)]
+    edges = [np.arange(-40.0, 41), upper + steps, steps - lower]
+    if volterra.start is not None:
+        loss, variance = decay(np.asarray(volterra.elapsed))
+        fronts = (volterra.start * [1, -1])[:, None] + np.sqrt(variance) * steps
+        edges.append(fronts.ravel() / max(1 - loss, EPSILON))
     cuts = np.unique(np.clip(np.concatenate(edges), -min(lower, FAR + 2), min(upper, FAR + 2)))
     half = np.diff(cuts)[:, None] / 2
-    z = cuts[:-1, None] + half * (1 + GAUSS)
-    density = volterra.started_inside(z, 0.0)[0] * np.exp(-z * z / 2) / ROOT_TWO_PI
-    return float(np.sum(density * half * WEIGHTS))
+    z = (cuts[:-1, None] + half * (1 + GAUSS)).ravel()
+    weights = (half * WEIGHTS).ravel() * np.exp(-z * z / 2) / ROOT_TWO_PI
+    whole = weights @ volterra.started_inside(z, 0.0)[0]
+    return np.append(weights @ _without_old(volterra, z), whole)

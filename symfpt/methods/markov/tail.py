@@ -175,18 +175,16 @@ class Tail:
                 return None
             self.level -= space < 1e-3 and self.level > 1
             self._edge = edge
-            self._state = lambda degree: (
-                basis(_grid(degree).nodes, fine.shape.size - 1) @ fine.shape
-            )
+            self._state = functools.partial(_at_nodes, fine.shape)
             self.error += space_drift + time_drift
             self.error += (panel.rate_error + 10 * panel.height_error) * integral.sum()
             exponent[0] += self.log_survival
             self.log_survival -= integral.sum()
-            flux, errors = np.zeros(panel.heights.shape), np.zeros((2, len(panel.heights)))
+            flux, errors = np.zeros((2, *panel.heights.shape))
             flux[self.walls] = (fine.gradients * (panel.rate @ AT_EXTREMA)) @ FROM_EXTREMA
-            errors[0, self.walls] = last_terms(flux[self.walls])
-            errors[1, self.walls] = (in_space + in_time) * size
-            return piece(panel, flux, *errors, exponent, self.error)
+            errors[self.walls] = np.outer((in_space + in_time) * size, panel.rate)
+            errors[:, 0] += last_terms(flux)
+            return piece(panel, flux, errors, exponent, self.error)
         return None
 
     def _excess(self, hazard_errors: Array, integral_error: float) -> float:
@@ -244,6 +242,10 @@ class Tail:
         hazards = gradients * densities * (panel.rate @ AT_EXTREMA)
         time_error = abs(slopes @ FROM_TIMES[:, -2:]) @ [0.1, 1] / radius.min()
         return _Step(u[-1] @ grid.fitting, gradients, log_mass, hazards, time_error)
+
+
+def _at_nodes(series: Array, degree: int) -> Array:
+    return np.cos(np.outer(np.arccos(_grid(degree).nodes), np.arange(series.size))) @ series
 
 
 def _reach(depth: float) -> float:

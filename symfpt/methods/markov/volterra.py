@@ -10,12 +10,13 @@ where y is the position of a wall at the earlier time, and u(z) is the probabili
 at z started inside. It is solved by collocation at the Gauss nodes of one panel after another.
 """
 
+import copy
 import functools
 import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.chebyshev import chebvander, poly2cheb
 from scipy.special import ndtr
 
 from symfpt.methods.markov import polynomials
@@ -38,14 +39,22 @@ QUADRATURE_ERROR = 1e-12
 FIRST_EXPONENT = 6.0
 MOST_LEVELS = 60
 SHORTEST_LAG = 1e-300
+# The error of a panel grows about as this power of its length.
+ORDER = 0.6 * DEGREE
+# An error in a wall's series changes its slope by this much more at the ends of a panel.
+SLOPE_ERROR = DEGREE**2 / 2 * poly2cheb(np.eye(DEGREE + 1)[-1])
 SLOPE_AT_GAUSS = DERIVATIVE @ AT_GAUSS
 
 
 class Flux(NamedTuple):
-    """The series of q d(theta)/dx and of its response to errors, and its error, for each wall."""
+    """For each wall, the series of q d(theta)/dx and of its response to errors, and of its error.
+
+    `room` is the factor by which the panel could have been longer.
+    """
 
     series: Array
     error: Array
+    room: float
 
 
 def decay(lag: Array) -> tuple[Array, Array]:
@@ -70,16 +79,20 @@ class Volterra:
         The error allowed on a panel, as a share of the terms of the equation.
     """
 
-    def __init__(self, walls: int, start: Array | None, accuracy: float) -> None:
-        self.history = History(walls)
-        self.signs = SIGNS[:walls]
+    def __init__(self, history: History, start: Array | None, accuracy: float) -> None:
+        self.history = history
+        self.signs = SIGNS[: history.walls]
         self.start = None if start is None else np.append(start, np.inf)[:2]
         self.accuracy = accuracy
         self.elapsed = 0.0
 
-    def accept(self, panel: Panel, flux: Flux | None = None, mass: Array | None = None) -> None:
-        self.history.add(panel, flux and flux.series, mass)
-        self.elapsed += float(panel.clock.sum())
+    def after(self, panel: Panel, flux: Flux | None = None) -> "Volterra":
+        """Return the solution at the end of the next panel."""
+        later = copy.copy(self)
+        later.history = copy.copy(self.history)
+        later.history.add(panel, flux and flux.series)
+        later.elapsed += float(panel.clock.sum())
+        return later
 
     def started_inside(self, z: Array, lag: Array | float) -> tuple[Array, Array]:
         """Return u and du/dz, a `lag` after the present."""
@@ -105,20 +118,19 @@ class Volterra:
         z, drift = signs * height, height * rate - slope
         inside, gradient = self.started_inside(z, lag)
         forcing = drift * inside - 2 * signs * gradient * rate
-        # Arrays over targets, one for each wall and node.
-        z, sign, rates, motion = (
-            (array + 0 * z).reshape(-1, 1, 1, 1)
-            for array in (z, signs, rate, height * rate + slope)
-        )
+        old = np.zeros((2, *z.shape))
+        if self.history.moments is not None:
+            share, change = np.moveaxis(self.history.returned(z, lag), (2, 3), (0, 1))
+            old = drift * share - 2 * signs * change * rate
+        targets = np.array([z, signs * rate, height * rate + slope, lag + 0 * z])
+        at, signed_rate, motion, later = targets.reshape(4, -1, 1, 1, 1)
 
         def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
-            loss, variance = decay(np.tile(lag, len(signs)).reshape(z.shape) + lags)
-            return _kernel(positions - z, z, loss, variance, sign * rates, motion)
+            return _kernel(positions - at, at, *decay(later + lags), signed_rate, motion)
 
-        past = self.history.integrate(kernel, max(lag[0], SHORTEST_LAG)) + np.outer(
-            drift, [*self.history.forgotten, 0.0]
-        )
-        value, response, size = past.T.reshape(3, *height.shape) * near
+        past = np.zeros((z.size, 3)) + self.history.integrate(kernel, max(lag[0], SHORTEST_LAG))
+        value, response, size = past.T.reshape(3, *z.shape)
+        value, response = (value + old[0]) * near, (response + old[1]) * near
         inverse = np.linalg.inv(matrix)
         flux = (inverse @ (forcing * near - value).ravel()).reshape(height.shape)
         size += abs(forcing) + (abs(height * rate) + abs(slope)) * inside * EPSILON * DEGREE**2
@@ -126,17 +138,20 @@ class Volterra:
         series = flux @ FROM_GAUSS
         error = last_terms(series[:, :-1])
         # Rounding makes the wall rough, which counts on a panel so short that paths hardly move.
-        rounding = 64 * EPSILON * (1 + abs(height).max()) / math.sqrt(max(lag[0], SHORTEST_LAG))
-        if not np.all(error <= (self.accuracy + rounding) * size) and panel.divisible:
+        rounding = 256 * EPSILON * (1 + abs(height).max()) / math.sqrt(max(lag[-1], SHORTEST_LAG))
+        noise = panel.height_error * inside.max()
+        allowed = (self.accuracy + rounding + DEGREE * panel.rate_error) * size + DEGREE**2 * noise
+        excess = float((error / (allowed + SHORTEST_LAG)).max())
+        if not excess <= 1 and panel.divisible:
             return None
         error += (QUADRATURE_ERROR + panel.rate_error) * size
-        error += panel.height_error * (
-            abs(height * flux).max(axis=1) + DEGREE**2 / 2 * inside.max()
-        )
+        error += panel.height_error * abs(height * flux).max(axis=1) + DEGREE * noise
         error *= near[:, 0]
         response = (inverse @ (error[:, None] - response).ravel()).reshape(height.shape)
-        error = np.maximum(error, abs(response).max(axis=1))
-        return Flux(np.array([series, response @ FROM_GAUSS]), error)
+        errors = noise * near * SLOPE_ERROR
+        errors[:, 0] += np.maximum(error, abs(response).max(axis=1))
+        room = max(excess, EPSILON) ** (-1 / ORDER)
+        return Flux(np.array([series, response @ FROM_GAUSS]), errors, room)
 
     def _own_part(self, panel: Panel, rate: Array, height: Array, slope: Array) -> Array | None:
         """Return the matrix of the equation, or None if the quadrature cannot follow the walls."""
