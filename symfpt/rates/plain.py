@@ -1,5 +1,6 @@
 """n1 and n2 of any differentiable law, from its moments in double precision."""
 
+import contextlib
 import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -97,18 +98,14 @@ class Ladder(NamedTuple):
             early = late = np.full(late.size, first)
         xx, _, vv = moments_at(law, late)
         reach = np.nan_to_num(np.sqrt(CLOSE * xx / vv), posinf=0.0)
-        is_back = 2 * reach <= late - first
+        behind = (late - first) / 2
+        wanted = np.max(early + reach, where=behind < reach, initial=0.0)
+        ahead = _last_defined(law, walls, late.max(), wanted) - early
+        is_back = behind >= np.minimum(reach, ahead)
+        longest = np.minimum(reach, np.where(is_back, behind, ahead))
         keys = np.where(is_back, -late, early)
         _, index, which = np.unique(keys, return_index=True, return_inverse=True)
-        anchors, longest, is_back = abs(keys[index]), reach[index], is_back[index]
-        for _ in range(MOST_RUNGS):
-            end = np.max(anchors + longest, where=~is_back, initial=late.max())
-            try:
-                _ = law.moments(end, end), [wall.height(end) for wall in walls]
-                break
-            except SymfptError:  # The window is shorter than the ladder.
-                longest = np.where(is_back, longest, longest / RUNG)
-        return cls(anchors, which, longest, np.where(is_back, -1.0, 1.0))
+        return cls(abs(keys[index]), which, longest[index], np.where(is_back[index], -1.0, 1.0))
 
     def times(self, rows: NDArray[np.intp] | slice, lags: Array) -> tuple[Array, Array]:
         anchors = self.anchors[rows, None]
@@ -116,13 +113,20 @@ class Ladder(NamedTuple):
         return np.minimum(anchors, others).ravel(), np.maximum(anchors, others).ravel()
 
 
+def _last_defined(law: Law, walls: tuple[Wall, ...], known: float, wanted: float) -> float:
+    """Return a time, from `known` to `wanted`, that the law and the walls reach."""
+    for end in known + max(wanted - known, 0.0) * RUNG ** -np.arange(MOST_RUNGS * (wanted > known)):
+        with contextlib.suppress(SymfptError):
+            if np.isfinite([*law.moments(end, end), *(wall.height(end) for wall in walls)]).all():
+                return float(end)
+    return known
+
+
 def _continued(law: Law, walls: tuple[Wall, ...], early: Array, late: Array) -> Array:
     """Continue n2 to short lags as lag**power * exp(polynomial), or return NaN for no way to."""
     ladder = Ladder.around(law, walls, early, late)
-    which, lags = (
-        ladder.which,
-        _shortest_trusted(law, walls, ladder)[:, None] * RUNG ** np.arange(4),
-    )
+    which = ladder.which
+    lags = _shortest_trusted(law, walls, ladder)[:, None] * RUNG ** np.arange(4)
     times = TwoTimes(law, *ladder.times(slice(None), lags), 0.0)
     rates = _rate(times.at_walls(*walls), TRUSTED / 1e3, 0.0).reshape(-1, 4)
     logs, u = np.log(rates), RUNG ** np.arange(4)
