@@ -1,5 +1,6 @@
 """A mean or a barrier as numbers, whether it came as a formula or as a function."""
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -79,9 +80,13 @@ class FormulaCurve(TimeCurve):
         return Accuracy(notes=self.notes)
 
     def _evaluate(self, which: int, t: ArrayLike) -> Array:
-        times = 0.0 if self.constant else t
-        values = evaluate(self.what, lambda m, t: [self.level.at(m, t)[which]], [times])[0]
-        return values + np.zeros(np.shape(t))
+        if self.constant:
+            return np.full(np.shape(t), 0.0 if which else self._constant_value)
+        return evaluate(self.what, lambda m, t: [self.level.at(m, t)[which]], [t])[0]
+
+    @functools.cached_property
+    def _constant_value(self) -> float:
+        return float(evaluate(self.what, lambda m, t: self.level.at(m, t)[:1], [0.0])[0])
 
 
 @dataclass(frozen=True)

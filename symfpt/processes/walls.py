@@ -17,6 +17,9 @@ from symfpt.support.arrays import Array
 if TYPE_CHECKING:
     from symfpt.processes.barriers import Level
 
+# A height below this share of the barrier has lost digits, and is found in tracked arithmetic.
+CANCELLED = 1e-3
+
 
 @dataclass(frozen=True)
 class FormulaWall:
@@ -40,7 +43,12 @@ class FormulaWall:
         return replace(self, curve=self.curve.on_window(start, end))
 
     def height(self, t: ArrayLike) -> Array:
-        return self._evaluate(0, t)
+        times = np.asarray(0.0 if self.constant else t, dtype=float)
+        level = self.curve.value(times)
+        height = np.array(self.sign * (level - self.law.mean(times)))
+        if (cancelled := ~(abs(height) >= CANCELLED * abs(level))).any():
+            height[cancelled] = self._evaluate(0, times[cancelled])
+        return height + np.zeros(np.shape(t))
 
     def slope(self, t: ArrayLike) -> Array:
         return self._evaluate(1, t)

@@ -52,13 +52,13 @@ def window_grids(start: float, end: float) -> list[Array]:
     return [start + (end - start) * share for share in shares]
 
 
-def _places(start: float, end: float, count: int) -> Array:
+def places(start: float, end: float, count: int) -> Array:
     return start + (end - start) * (np.arange(count) + GOLDEN) / count
 
 
 def jitter_in(covariance: Covariance, start: float, end: float) -> float:
     """Return the variance of any white noise as small as rounding, and refuse a larger one."""
-    t = _places(start, end, PLACES)
+    t = places(start, end, PLACES)
     variance = covariance(t, t)
     near, far = (
         np.median(chord_variance(covariance, t - lag, t, t + lag)) / 1.5
@@ -76,7 +76,7 @@ def jitter_in(covariance: Covariance, start: float, end: float) -> float:
 
 def least_power(covariance: Covariance, start: float, end: float, noise: float) -> float:
     """Return the power of `smoothness` where the process is roughest."""
-    t = _places(start, end, PLACES)[:, None]
+    t = places(start, end, PLACES)[:, None]
     lags = np.minimum(t - start, end - t) * 2.0 ** -np.arange(40)
     chords = chord_variance(covariance, t - lags, t, t + lags)
     least = np.maximum(LEAST_CHORD * covariance(t, t), ABOVE_ROUNDING * noise)
@@ -90,7 +90,7 @@ def least_power(covariance: Covariance, start: float, end: float, noise: float) 
 
 def _pairs(start: float, end: float) -> tuple[Array, Array]:
     """Return times all over the window, each with itself, a near time and a far one before it."""
-    late, scattered = _places(start, end, SURVEY), np.arange(SURVEY) * GOLDEN % 1
+    late, scattered = places(start, end, SURVEY), np.arange(SURVEY) * GOLDEN % 1
     shares = np.array([0 * scattered, 1e-6**scattered, 1e-3**scattered, scattered])
     return np.broadcast_to(late, shares.shape), late - shares * (late - start)
 
@@ -113,3 +113,16 @@ def has_stationary_increments(covariance: Covariance, end: float) -> bool:
     late, early = _pairs(0.0, end)
     first, second, step = (covariance(t, t) for t in (late, early, late - early))
     return bool(np.all(abs(first + second - step - 2 * covariance(late, early)) <= SAME * first))
+
+
+def is_markov(covariance: Covariance, start: float, end: float) -> bool:
+    """Tell whether C(t, r) C(s, s) = C(t, s) C(s, r) for r <= s <= t."""
+    late, early = _pairs(start, end)
+    for count in (PLACES, SURVEY):
+        t, r = late[1:, :: SURVEY // count], early[1:, :: SURVEY // count]
+        s = r + GOLDEN * (t - r)
+        variance = covariance(s, s)
+        gap = covariance(t, r) * variance - covariance(t, s) * covariance(s, r)
+        if np.any(abs(gap) > SAME * variance.max() ** 2):
+            return False
+    return True

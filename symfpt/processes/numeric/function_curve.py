@@ -1,7 +1,7 @@
 """A mean or a barrier that is a Python function."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -54,7 +54,8 @@ class FunctionCurve(TimeCurve):
 class FittedCurve(TimeCurve):
     """A function with the piecewise polynomial that gives its slope, and its value if `noisy`."""
 
-    function: UserFunction
+    what: str
+    function: Function
     panels: Panels
     complete: bool
     noisy: bool
@@ -80,7 +81,7 @@ class FittedCurve(TimeCurve):
             return np.full(np.shape(t), self._level)
         # Adding an origin can round a time past the end.
         t = np.clip(t, *self.panels.edges[[0, -1]])
-        return self.interpolant(t)[..., 0] if self.noisy else self.function(t, finite=False)
+        return self.interpolant(t)[..., 0] if self.noisy else self.function(t)
 
     def slope(self, t: ArrayLike) -> Array:
         return np.zeros(np.shape(t)) if self.constant else self.interpolant(t, 1)[..., 0]
@@ -92,7 +93,7 @@ class FittedCurve(TimeCurve):
     def accuracy(self, times: Array) -> Accuracy:
         if self.constant:
             return Accuracy()
-        panel, what = self.panels.index(times), self.function.what
+        panel, what = self.panels.index(times), self.what
         errors, width = self.panels.errors[panel], np.diff(self.panels.edges)
         if self.noisy:
             # The polynomial stands in for the function, and its slope is exact.
@@ -116,12 +117,16 @@ class FittedCurve(TimeCurve):
 @functools.lru_cache(maxsize=16)
 def _on_window(function: UserFunction, start: float, end: float) -> FittedCurve:
     function.check_vectorised(start + (end - start) * TRIAL_TIMES)
-    return fitted_curve(function, start, end)
+    # A barrier may be infinite at an end, where no sample lies.
+    curve = fitted_curve(function.what, function, start, end)
+    return replace(curve, function=functools.partial(function, finite=False))
 
 
-def fitted_curve(function: UserFunction, start: float, end: float, scale: float = 0) -> FittedCurve:
+def fitted_curve(
+    what: str, function: Function, start: float, end: float, scale: float = 0
+) -> FittedCurve:
     """Fit a function. Its rounding is taken to be that of `scale`, or else of its own values."""
-    return FittedCurve(function, *_resolve(function, start, end, scale))
+    return FittedCurve(what, function, *_resolve(function, start, end, scale))
 
 
 def _survey_times(start: float, end: float) -> Array:

@@ -24,7 +24,7 @@ from symfpt.support.notes import Note
 MOST_TIMES = 6000
 # Smoothness is judged on chords from which the paths stray by this share of their variance, and
 # by this many times the rounding. Less may be a jitter that was added to the diagonal.
-LEAST_CHORD, ABOVE_ROUNDING = 3e-5, 100.0
+LEAST_CHORD, ABOVE_ROUNDING = 3e-5, 10.0
 # A repair from this share of the largest variance is reported.
 NOTABLE = 1e-10
 # The rounding's positive eigenvalues reach a little further than its negative ones may have.

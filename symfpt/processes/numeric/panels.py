@@ -109,11 +109,12 @@ def fit(
         coefficients = TO_CHEBYSHEV @ values[:, : DEGREE + 1]
         missed = at_checks @ coefficients - values[:, DEGREE + 1 :]
         errors = abs(np.concatenate([missed, coefficients[:, -2:]], axis=1)).max(axis=(1, 2))
-        if survey is not None:
-            errors = np.maximum(errors, _survey_errors(low, high, coefficients, *survey))
         # Rounding a time moves the value along its slope.
         allowed = RTOL * np.maximum(abs(values).max(axis=(1, 2)), scale)
         allowed += 2 * np.spacing(high) * np.ptp(values, axis=1).max(axis=1) / width
+        if survey is not None and (hopeful := errors <= np.maximum(allowed, noise)).any():
+            found = _survey_errors(low[hopeful], high[hopeful], coefficients[hopeful], *survey)
+            errors[hopeful] = np.maximum(errors[hopeful], found)
         done = (errors <= allowed) | (width < FINEST * high) | (width < FINEST_OF_SPAN * span)
         if parents is not None:
             stalled = PLATEAU * errors.reshape(-1, 2).min(axis=1) > parents
@@ -132,10 +133,11 @@ def fit(
 def _survey_errors(
     low: Array, high: Array, coefficients: Array, times: Array, values: Array
 ) -> Array:
-    panel = np.searchsorted(low, times, side="right") - 1
-    inside = (panel >= 0) & (times < high[panel])
-    panel, errors = panel[inside], np.zeros(low.size)
-    x = 2 * (times[inside] - low[panel]) / (high - low)[panel] - 1
-    fitted = chebyshev.chebval(x, coefficients[panel, :, 0].T, tensor=False)
-    np.maximum.at(errors, panel, abs(fitted - values[inside]))
+    first, last = np.searchsorted(times, [low, high])
+    counts, errors = last - first, np.zeros(low.size)
+    starts = np.cumsum(counts) - counts
+    inside = np.repeat(first - starts, counts) + np.arange(counts.sum())
+    x = 2 * (times[inside] - np.repeat(low, counts)) / np.repeat(high - low, counts) - 1
+    fitted = chebyshev.chebval(x, np.repeat(coefficients[:, :, 0].T, counts, axis=1), tensor=False)
+    errors[counts > 0] = np.maximum.reduceat(abs(fitted - values[inside]), starts[counts > 0])
     return errors

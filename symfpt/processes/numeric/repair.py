@@ -34,18 +34,18 @@ def rounding_allowed(matrix: Array) -> float:
     size = float(abs(matrix.diagonal()).max())
     entries = abs(matrix.ravel()[:: max(matrix.size // DIGIT_SAMPLES, 1) | 1])
     entries = entries[entries > size / 10]
-    for unit in 10.0 ** (np.floor(np.log10(size or 1.0)) - np.arange(7)):
-        # The largest entries may have one decimal fewer than the rest.
-        if np.allclose(entries / (unit / 10), np.round(entries / (unit / 10)), 0, 1e-3):
-            return float(np.clip(unit, LEAST_ROUNDING * size, MOST_ROUNDING * size))
-    return LEAST_ROUNDING * size
+    units = 10.0 ** (np.floor(np.log10(size or 1.0)) - np.arange(7))
+    # The largest entries may have one decimal fewer than the rest.
+    counts = np.outer(10 / units, entries)
+    unit = units[np.all(abs(counts - counts.round()) < 1e-3, axis=1)].max(initial=0.0)
+    return float(np.clip(unit, LEAST_ROUNDING * size, MOST_ROUNDING * size))
 
 
 def symmetrised(what: str, times: Array, matrix: Array, rounding: float = 0.0) -> Array:
     """Return the mean of a matrix and its transpose, or refuse if rounding cannot part them."""
     gap = abs(matrix - matrix.T)
     i, j = np.unravel_index(gap.argmax(), gap.shape)
-    if gap[i, j] > max(rounding, rounding_allowed(matrix)):
+    if gap[i, j] > rounding and gap[i, j] > rounding_allowed(matrix):
         raise SymfptError(
             f"{what} is not symmetric: C({times[i]:.6g}, {times[j]:.6g}) = {matrix[i, j]:.6g}, but "
             f"C({times[j]:.6g}, {times[i]:.6g}) = {matrix[j, i]:.6g}. Give both triangles, and use "

@@ -67,7 +67,9 @@ def test_remaining_useful_life_stays_markov():
     assert pose(wear, 3, 7, t0=3).law.markov is None
     u, gap = np.array([0.5, 1.5, 3]), 0.8
     spread = 0.4 * np.sqrt(u)
-    exact = norm.cdf((u / 2 - gap) / spread) + np.exp(gap / 0.16) * norm.cdf(-(u / 2 + gap) / spread)
+    exact = norm.cdf((u / 2 - gap) / spread) + np.exp(gap / 0.16) * norm.cdf(
+        -(u / 2 + gap) / spread
+    )
     np.testing.assert_allclose(first_passage(wear, 3, 4 + u, t0=4).cdf, exact, rtol=1e-5)
 
 

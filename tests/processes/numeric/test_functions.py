@@ -139,7 +139,9 @@ def test_single_precision_is_tolerated_and_reported():
 )
 @pytest.mark.parametrize("side", ["upper", "both"])
 def test_a_barrier_function_gives_its_formula_s_answer(function, formula, side):
-    found, exact = (first_passage("matern32", b, T, "hertz", side=side) for b in (function, formula))
+    found, exact = (
+        first_passage("matern32", b, T, "hertz", side=side) for b in (function, formula)
+    )
     assert_agree(found, exact, 1e-7)
 
 
