@@ -72,6 +72,10 @@ class WithMean(ProcessLaw):
         return self.law.first_time
 
     @property
+    def moment_error(self) -> float:
+        return self.law.moment_error
+
+    @property
     def differentiable(self) -> bool:
         return self.law.differentiable
 
@@ -100,7 +104,7 @@ class WithMean(ProcessLaw):
 class Later(Law):
     """A law whose time is counted from `origin`."""
 
-    law: Law
+    law: ProcessLaw
     origin: float
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
@@ -119,6 +123,10 @@ class Later(Law):
 
     def chord_covariance(self, early: Array, late: Array) -> Array | None:
         return self.law.chord_covariance(early + self.origin, late + self.origin)
+
+    @property
+    def moment_error(self) -> float:
+        return self.law.moment_error
 
     @property
     def differentiable(self) -> bool:

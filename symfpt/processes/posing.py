@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from symfpt.errors import SymfptError
 from symfpt.problem.assembly import assemble
 from symfpt.problem.landmarks import survey_times
-from symfpt.problem.law import Law, Wall
+from symfpt.problem.law import Wall
 from symfpt.problem.problem import Problem
 from symfpt.processes.arguments import BarrierLike
 from symfpt.processes.barriers import Barrier, read_barrier
@@ -71,9 +71,7 @@ def pose(
         law = definition.law.at_times(looks)
         walls = [*read.walls(law, definition.transforms)]
 
-    centred: Law = law.centred
-    if origin > 0 and not centred.stationary:
-        centred = Later(centred, origin)
+    centred = law.centred if origin == 0 or law.stationary else Later(law.centred, origin)
     later = tuple(later_wall(wall, origin) for wall in walls)
     if looks is None:
         kinks = _kinks(law, walls, origin, window)

@@ -3,7 +3,7 @@
 import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from symfpt.processes.curves import Parameters, Transform
 from symfpt.processes.features import level_kinks, search_notes
 from symfpt.processes.process_law import Accuracy
-from symfpt.runtime.evaluate import evaluate
+from symfpt.processes.recorded_formula import RecordedFormula
+from symfpt.runtime.evaluate import Formula, evaluate
 from symfpt.support.arrays import Array
 from symfpt.support.notes import Note
 
@@ -54,6 +55,29 @@ class TimeCurve(ABC):
         return Accuracy()
 
 
+class InDoubles:
+    """A formula's value and slope as doubles."""
+
+    def __init__(self, what: str, at: Formula, constant: bool) -> None:
+        self._arguments = what, at, constant
+        self._orders = [RecordedFormula(what, lambda m, t, i=i: [at(m, t)[i]]) for i in (0, 1)]
+        self._is_constant = constant
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A wall that holds this is not whole yet when it is unpickled, so nothing is evaluated.
+        return InDoubles, self._arguments
+
+    @functools.cached_property
+    def _constant(self) -> float:
+        what, at, _ = self._arguments
+        return float(evaluate(what, lambda m, t: at(m, t)[:1], [0.0])[0])
+
+    def __call__(self, t: ArrayLike, order: int) -> Array:
+        if self._is_constant:
+            return np.full(np.shape(t), 0.0 if order else self._constant)
+        return self._orders[order]([t])[0] + np.zeros(np.shape(t))
+
+
 @dataclass(frozen=True)
 class FormulaCurve(TimeCurve):
     what: str
@@ -65,10 +89,10 @@ class FormulaCurve(TimeCurve):
         return self.level.constant
 
     def value(self, t: ArrayLike) -> Array:
-        return self._evaluate(0, t)
+        return self._doubles(t, 0)
 
     def slope(self, t: ArrayLike) -> Array:
-        return self._evaluate(1, t)
+        return self._doubles(t, 1)
 
     def kinks(self, window: float) -> tuple[float, ...]:
         return level_kinks(self.level, window)
@@ -79,14 +103,9 @@ class FormulaCurve(TimeCurve):
     def accuracy(self, times: Array) -> Accuracy:
         return Accuracy(notes=self.notes)
 
-    def _evaluate(self, which: int, t: ArrayLike) -> Array:
-        if self.constant:
-            return np.full(np.shape(t), 0.0 if which else self._constant_value)
-        return evaluate(self.what, lambda m, t: [self.level.at(m, t)[which]], [t])[0]
-
     @functools.cached_property
-    def _constant_value(self) -> float:
-        return float(evaluate(self.what, lambda m, t: self.level.at(m, t)[:1], [0.0])[0])
+    def _doubles(self) -> InDoubles:
+        return InDoubles(self.what, self.level.at, self.constant)
 
 
 @dataclass(frozen=True)

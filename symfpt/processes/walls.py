@@ -1,5 +1,6 @@
 """Walls: a barrier less the mean, in the direction in which it is crossed."""
 
+import functools
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -9,16 +10,12 @@ from numpy.typing import ArrayLike
 from symfpt.problem.law import PreciseWall, Wall
 from symfpt.processes.formula_law import FormulaLaw
 from symfpt.processes.process_law import ProcessLaw
-from symfpt.processes.time_curve import FormulaCurve, TimeCurve
-from symfpt.runtime.evaluate import evaluate
+from symfpt.processes.time_curve import FormulaCurve, InDoubles, TimeCurve
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.support.arrays import Array
 
 if TYPE_CHECKING:
     from symfpt.processes.barriers import Level
-
-# A height below this share of the barrier has lost digits, and is found in tracked arithmetic.
-CANCELLED = 1e-3
 
 
 @dataclass(frozen=True)
@@ -42,21 +39,15 @@ class FormulaWall:
     def on_window(self, start: float, end: float) -> "FormulaWall":
         return replace(self, curve=self.curve.on_window(start, end))
 
+    @functools.cached_property
+    def _heights(self) -> InDoubles:
+        return InDoubles("barrier or mean", self.at, self.constant)
+
     def height(self, t: ArrayLike) -> Array:
-        times = np.asarray(0.0 if self.constant else t, dtype=float)
-        level = self.curve.value(times)
-        height = np.array(self.sign * (level - self.law.mean(times)))
-        if (cancelled := ~(abs(height) >= CANCELLED * abs(level))).any():
-            height[cancelled] = self._evaluate(0, times[cancelled])
-        return height + np.zeros(np.shape(t))
+        return self._heights(t, 0)
 
     def slope(self, t: ArrayLike) -> Array:
-        return self._evaluate(1, t)
-
-    def _evaluate(self, which: int, t: ArrayLike) -> Array:
-        times = 0.0 if self.constant else t
-        values = evaluate("barrier or mean", lambda m, t: [self.at(m, t)[which]], [times])[0]
-        return values + np.zeros(np.shape(t))
+        return self._heights(t, 1)
 
 
 @dataclass(frozen=True)
