@@ -2,8 +2,8 @@
 
 import csv
 import json
+import sys
 import warnings
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -228,14 +228,18 @@ def test_refusals(x, options, message):
         measured_crossings(x, 1, **options)
 
 
-def test_threads_leave_the_warnings_alone():
-    with (
-        ThreadPoolExecutor(4) as pool,
-        warnings.catch_warnings(action="error", category=SymfptWarning),
-    ):
-        list(pool.map(lambda k: measured_crossings([0, 0, 0, 0], k), range(8)))
-        with pytest.raises(SymfptWarning):
-            measured_crossings(np.append(smooth(300), -999), 1)
+def test_the_filters_of_warnings_are_left_alone(monkeypatch, tmp_path):
+    # catch_warnings changes them for all threads, and may restore another thread's.
+    callers, original = [], warnings.catch_warnings
+
+    def spy(*args, **kwargs):
+        callers.append(sys._getframe(1).f_globals["__name__"])
+        return original(*args, **kwargs)
+
+    np.savetxt(tmp_path / "x.txt", smooth(300))
+    monkeypatch.setattr(warnings, "catch_warnings", spy)
+    measured_crossings(symfpt.read_record(tmp_path / "x.txt"), 1)
+    assert not [name for name in callers if name.startswith("symfpt")]
 
 
 def test_files_hold_the_result(tmp_path):

@@ -104,7 +104,7 @@ def _file_table(stream: BinaryIO, request: Request, stack: ExitStack) -> Table:
         return variables.variable_table(arrays, request.sheet, request.columns, "MATLAB file")
     if start[8:12] == b"WAVE":
         return _sound(stream)
-    if start.startswith(b"PAR1") and not start[4:5].isalnum() and b"," not in start[4:5]:
+    if start.startswith(b"PAR1\x15"):
         return _parquet(stream, limit)
     for magics, advice in REFUSED.items():
         if start.startswith(magics):
@@ -190,7 +190,7 @@ def _holds_numbers(sheet: Any) -> bool:
 def _as_text(cell: Any, decimal: str) -> str:
     if isinstance(cell, bool | float):
         return repr(float(cell)).replace(".", decimal)
-    return "" if cell is None else " ".join(str(cell).split())
+    return "" if cell is None else " ".join(str(cell).split()).removesuffix(" 00:00:00")
 
 
 def _parquet(stream: BinaryIO, limit: Limit) -> Table:

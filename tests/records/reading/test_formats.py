@@ -107,6 +107,12 @@ def test_spreadsheets(read):
     assert read(content, sheet="other").x.tolist() == [1, 5, 2]
 
 
+def test_a_day_and_a_clock_in_two_cells(read):
+    stamps = pd.date_range("2024-01-01", periods=40, freq="6h")
+    rows = zip(stamps.normalize().to_pydatetime(), stamps.time, X, strict=True)
+    assert read(workbook(sea=rows)).t.tolist() == list(range(0, 240, 6))
+
+
 @pytest.mark.parametrize("frame", [FRAME, FRAME.set_index("time")], ids=unnamed)
 def test_parquet(read, frame):
     pytest.importorskip("pyarrow")
