@@ -72,10 +72,6 @@ class WithMean(ProcessLaw):
         return self.law.first_time
 
     @property
-    def moment_error(self) -> float:
-        return self.law.moment_error
-
-    @property
     def differentiable(self) -> bool:
         return self.law.differentiable
 
@@ -123,10 +119,6 @@ class Later(Law):
 
     def chord_covariance(self, early: Array, late: Array) -> Array | None:
         return self.law.chord_covariance(early + self.origin, late + self.origin)
-
-    @property
-    def moment_error(self) -> float:
-        return self.law.moment_error
 
     @property
     def differentiable(self) -> bool:

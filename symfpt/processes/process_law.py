@@ -62,11 +62,6 @@ class ProcessLaw(Law):
         """The time from which the law is defined."""
         return 0.0
 
-    @property
-    def moment_error(self) -> float:
-        """The noise in `moments` beyond one rounding, as a share of the velocity's variance."""
-        return 0.0
-
     def check(self, window: float) -> None:
         """Refuse a window in which this is no covariance, or is not defined."""
 

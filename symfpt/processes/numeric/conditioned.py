@@ -18,7 +18,6 @@ from symfpt.processes.numeric.loadings import (
     Remembered,
     correlation_times,
 )
-from symfpt.processes.numeric.panels import DERIVATIVE_NOISE
 from symfpt.processes.numeric.readings import Readings, factor_of
 from symfpt.processes.numeric.shape import NARROW
 from symfpt.processes.numeric.tables import Indices
@@ -140,10 +139,6 @@ class Conditioned(ProcessLaw):
     @property
     def first_time(self) -> float:
         return self.prior.first_time
-
-    @property
-    def moment_error(self) -> float:
-        return self.prior.moment_error + DERIVATIVE_NOISE
 
     @property
     def differentiable(self) -> bool:

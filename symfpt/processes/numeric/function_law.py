@@ -12,7 +12,6 @@ from symfpt.errors import SymfptError
 from symfpt.processes.curves import Parameters
 from symfpt.processes.description import Description
 from symfpt.processes.numeric import function_checks as checks
-from symfpt.processes.numeric.panels import DERIVATIVE_NOISE
 from symfpt.processes.numeric.smoothness import LEAST_SMOOTH_POWER
 from symfpt.processes.numeric.tabulation import tabulated, tabulated_at
 from symfpt.processes.numeric.user_function import TRIAL_TIMES, UserFunction
@@ -95,10 +94,6 @@ class FunctionLaw(ProcessLaw):
     @property
     def differentiable(self) -> bool:
         return self.on_window(0.0, self._first_span).differentiable
-
-    @property
-    def moment_error(self) -> float:
-        return DERIVATIVE_NOISE
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         reach = abs(np.subtract(t, s)) if self.of_lag else np.maximum(t, s)

@@ -107,12 +107,6 @@ class SmoothMatrixLaw(MatrixLaw):
     def differentiable(self) -> bool:
         return True
 
-    @functools.cached_property
-    def moment_error(self) -> float:
-        position, _, _, velocity = self.moments(self.times[1:], self.times[1:])
-        steps = _share(velocity * np.diff(self.times) ** 2, position)
-        return DEGREE**2 * np.finfo(float).eps / max(float(np.median(steps)), ON_GRID)
-
     def _pairs(self, t: ArrayLike, s: ArrayLike) -> Array:
         return np.stack(np.broadcast_arrays(self._within(t), self._within(s)), axis=-1)
 

@@ -18,8 +18,6 @@ CHECKS = np.array([-1, 1]) * (1 - 1e-7)
 TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(NODES, DEGREE))
 # What is left of a resolved panel's values, as a share of their size.
 RTOL = 1e-14
-# What rounding does to the second derivative of such a polynomial, as a share of its size.
-DERIVATIVE_NOISE = 1e-11
 # Panels split off centre, so that a corner at a round time never falls on an edge.
 SPLIT = 0.4817
 # The narrowest panel, as a share of its own time and of the whole span.

@@ -11,7 +11,7 @@ from symfpt.problem.law import Diffusion, Law
 from symfpt.processes.features import merged
 from symfpt.processes.numeric import function_checks as checks
 from symfpt.processes.numeric.function_curve import FittedCurve, fitted_curve
-from symfpt.processes.numeric.panels import DERIVATIVE_NOISE, Interpolant, fit
+from symfpt.processes.numeric.panels import Interpolant, fit
 from symfpt.processes.numeric.smoothness import LEAST_SMOOTH_POWER, error_per_change
 from symfpt.processes.numeric.surface import Surface, halved
 from symfpt.processes.process_law import Accuracy, ProcessLaw
@@ -39,10 +39,6 @@ class _WindowLaw(ProcessLaw):
     @property
     def differentiable(self) -> bool:
         return self.power > LEAST_SMOOTH_POWER
-
-    @property
-    def moment_error(self) -> float:
-        return DERIVATIVE_NOISE
 
     @abstractmethod
     def _velocity_change(self, times: Array) -> Array | float:
