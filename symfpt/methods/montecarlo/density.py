@@ -37,6 +37,8 @@ class FrequencyPolygon:
     ----------
     shares, biases
         The share of all paths in each bin, and the grid's bias of that.
+    kinks
+        Times at which the true density may jump.
     unbounded
         Whether the true density is infinite at t = 0.
     """
@@ -45,6 +47,7 @@ class FrequencyPolygon:
     shares: Array
     biases: Array
     paths: int
+    kinks: tuple[float, ...]
     unbounded: bool
 
     def __call__(self, t: Array) -> tuple[Array, Array]:
@@ -55,19 +58,24 @@ class FrequencyPolygon:
         # The longer arm of the score interval of a Poisson count.
         arm = Z99 * np.sqrt(self.shares / self.paths + (Z99 / self.paths / 2) ** 2)
         noise = (arm + Z99**2 / self.paths / 2) / width
-        error = np.interp(t, centres, noise + abs(self.biases) / width)
+        noise, error = np.interp(t, centres, noise), np.interp(t, centres, abs(self.biases) / width)
         if centres.size < 3:
-            return pdf, error + heights.max()
+            return pdf, error + noise + heights.max()
 
         gaps = np.diff(centres)
         slopes = np.diff(heights) / gaps
         curvature = np.pad(2 * abs(np.diff(slopes)) / (gaps[1:] + gaps[:-1]), 1, mode="edge")
         smoothing = SMOOTHING * gaps**2 * np.maximum(curvature[1:], curvature[:-1])
         smoothing = np.minimum(smoothing, np.maximum(heights[1:], heights[:-1]))
+        for place in np.unique(np.searchsorted(centres, self.kinks)):
+            first = max(place - 2, 0)
+            near = smoothing[first : place + 1]
+            np.maximum(near, np.ptp(heights[first : place + 2]), out=near)
         segment = (np.searchsorted(centres, t) - 1).clip(0, gaps.size - 1)
         # The polygon is flat outside its first and last centres.
         overhang = abs(t - t.clip(centres[0], centres[-1]))
-        error += smoothing[segment] + 2 * abs(slopes[segment]) * overhang
+        # Where the density is smooth, the curvature is mostly noise again, so they add in squares.
+        error += np.hypot(noise, smoothing[segment] + 2 * abs(slopes[segment]) * overhang)
         if self.unbounded:
             error += pdf * (1 / (t / centres[0]).clip(EARLIEST, 1) - 1)
         return pdf, error

@@ -93,7 +93,7 @@ def simulate_passage(
         cdf = GridCdf(paths, times, crossed, gain * gap[1:])
         shares = np.add.reduceat(np.diff(crossed) * gradual, edges[:-1]) / paths
         biases = np.add.reduceat(np.diff(cdf(times)[1]) * gradual, edges[:-1])
-        density = FrequencyPolygon(times[edges], shares, biases, paths, unbounded)
+        density = FrequencyPolygon(times[edges], shares, biases, paths, problem.kinks, unbounded)
         return SampledCurves(cdf, survivors, density)
 
     whole = through(slice(None))

@@ -109,9 +109,8 @@ class Survey:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.times = np.array([problem.window]) if problem.stationary else resolved_times(problem)
-        self.distances = wall_distances(problem, self.times)
-        self.least_cdf = LargestMarginal.from_distances(self.times, self.distances)
+        self.least_cdf = LargestMarginal(problem)
+        self.times, self.distances = self.least_cdf.times, self.least_cdf.distances
 
     def resolution(self, times: Array) -> Resolution:
         middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)

@@ -51,8 +51,8 @@ class PartialSums:
         u, edges = self.shares.share(t), np.linspace(0, 1, BINS + 1)
         totals = self.totals.sum(axis=1) if self.wall is None else self.totals[:, self.wall]
         signs, means = (-1.0) ** np.arange(len(totals))[:, None], totals.mean(axis=1)
-        # Reading between bins is off by an eighth of the second difference; this allows twice that.
-        spreads = abs(np.gradient(np.gradient(means, axis=1), axis=1)) / 4
+        # Reading between bins is off by at most half the second difference, even across a kink.
+        spreads = np.pad(abs(np.diff(means, 2)), [(0, 0), (1, 1)], mode="edge") / 2
         spreads += half_width(totals, axis=1) + self.unresolved
         terms, errors = (np.array([np.interp(u, edges, r) for r in a]) for a in (means, spreads))
         counts = self.count(t)
@@ -113,7 +113,7 @@ def enumeration_series(problem: Problem, *, order: Any = DEFAULT_ORDER, seed: in
     shares = CountShare(count)
     terms = _regular_terms(problem, shares, order, seed, NEGLIGIBLE * count.total)
     totals, unresolved, _ = map(np.array, zip(*terms, strict=True))
-    curves = PartialSums(model, count, shares, totals, unresolved, LargestMarginal.of(problem))
+    curves = PartialSums(model, count, shares, totals, unresolved, LargestMarginal(problem))
     knots = np.unique([0, problem.window, *shares.time(np.arange(1, KNOTS) / KNOTS)[0]])
     bounds: Any = curves(knots).series
     too_wide = bounds.upper - bounds.lower > USEFUL_GAP * bounds.upper + NEGLIGIBLE * count.total
