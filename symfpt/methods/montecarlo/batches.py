@@ -13,12 +13,12 @@ from symfpt.errors import SymfptError
 from symfpt.methods.montecarlo.blocks import Block, Values, paths_at_once
 from symfpt.methods.montecarlo.correlation import Correlation
 from symfpt.methods.montecarlo.factor import factorise
-from symfpt.methods.montecarlo.paths import batch_generator
+from symfpt.methods.montecarlo.normals import Normals, drawing_ahead
 from symfpt.methods.montecarlo.resolution import wall_distances
 from symfpt.problem.landmarks import FAR
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array, as_count
-from symfpt.support.parallel import PerProcess, ordered_map
+from symfpt.support.parallel import PerProcess, ordered_map, thread_count
 from symfpt.support.progress import progress_bar
 
 BATCH = 8192
@@ -26,6 +26,8 @@ MAX_PATHS = 10**12
 # A long run puts several batches in a task, so that a scheduler's overhead stays small.
 USUAL_TASKS = 256
 MOST_BATCHES_IN_A_TASK = 32
+# With more points than this, the factor takes long enough to draw normals meanwhile.
+SLOW_FACTOR = 256
 # The half-width of a 99% interval, in standard errors.
 Z99 = 2.5758293035489004
 # Products of smaller entries would be subnormal in single precision, and slow.
@@ -36,10 +38,12 @@ class GridModel(NamedTuple):
     """The factor and the walls, in single precision and in units of the standard deviation.
 
     Each wall is a comparison and a column of levels: `reached(x, level)` is true at or past it.
+    `detail_sd` is a column too: the spread that the normals of a point's own block add to it.
     """
 
     blocks: list[Block]
     walls: list[tuple[np.ufunc, NDArray[np.float32]]]
+    detail_sd: NDArray[np.float32]
 
     @property
     def points(self) -> int:
@@ -47,7 +51,7 @@ class GridModel(NamedTuple):
         return self.blocks[-1].points.stop
 
 
-Tally = Callable[[GridModel, int, np.random.Generator], Array]
+Tally = Callable[[GridModel, int, Normals], Array]
 
 
 def as_paths(paths: int, least: int = 1) -> int:
@@ -74,7 +78,11 @@ def discretise(problem: Problem, times: Array) -> GridModel:
         reached = np.greater_equal if wall.sign > 0 else np.less_equal
         walls.append((reached, (wall.sign * distance).astype(np.float32)[:, None]))
     blocks = [Block(start, _single(a), _single(b)) for start, a, b in factorise(matrix)]
-    return GridModel(blocks, walls)
+    detail_sd = np.ones((len(times), 1), np.float32)
+    for block in blocks:
+        if shared := block.transition.shape[1]:
+            detail_sd[block.points, 0] = np.linalg.norm(block.readout[:, shared:], axis=1)
+    return GridModel(blocks, walls, detail_sd)
 
 
 def _single(matrix: Values) -> Values:
@@ -90,12 +98,17 @@ def add_up(
 ) -> Array:
     """Return the sum of `tally(model, size, rng)` over batches that hold `paths` paths in all."""
     model = PerProcess(discretise, problem, times)
+    streams: dict[int, Normals] = {}
     if executor is None:
-        model.get()  # here Ctrl-C can interrupt it
+        worth_it = len(times) > SLOW_FACTOR and thread_count() > 1
+        with drawing_ahead(seed, paths // BATCH if worth_it else 0, BATCH) as streams:
+            model.get()  # here Ctrl-C can interrupt it
     per_task = BATCH * min(max(paths // (BATCH * USUAL_TASKS), 1), MOST_BATCHES_IN_A_TASK)
     firsts = range(0, paths, per_task)
     tasks = (range(first, min(first + per_task, paths), BATCH) for first in firsts)
-    results = ordered_map(functools.partial(_run_batches, tally, model, seed), tasks, executor)
+    results = ordered_map(
+        functools.partial(_run_batches, tally, model, seed, streams), tasks, executor
+    )
     total = np.zeros(())
     with progress_bar(paths, "Monte Carlo") as bar, closing(results):
         for first, result in zip(firsts, results, strict=True):
@@ -104,13 +117,20 @@ def add_up(
     return total
 
 
-def _run_batches(tally: Tally, shared: PerProcess[GridModel], seed: int, firsts: range) -> Array:
+def _run_batches(
+    tally: Tally,
+    shared: PerProcess[GridModel],
+    seed: int,
+    streams: dict[int, Normals],
+    firsts: range,
+) -> Array:
     model = shared.get()
     width = paths_at_once(model.blocks)
 
     def run(first: int) -> Array:
-        rng, size = batch_generator(seed, first // BATCH), min(BATCH, firsts.stop - first)
-        parts = (tally(model, min(width, size - done), rng) for done in range(0, size, width))
+        batch, size = first // BATCH, min(BATCH, firsts.stop - first)
+        normals = streams.pop(batch, None) or Normals(seed, batch)
+        parts = (tally(model, min(width, size - done), normals) for done in range(0, size, width))
         return functools.reduce(np.add, parts)
 
     return functools.reduce(np.add, ordered_map(run, firsts))

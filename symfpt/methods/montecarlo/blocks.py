@@ -1,6 +1,6 @@
 """The form in which a Cholesky factor is stored, and the covariance that it implies."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,7 +42,7 @@ def paths_at_once(blocks: list[Block]) -> int:
 
 
 def draw_blocks(
-    blocks: list[Block], size: int, rng: np.random.Generator
+    blocks: list[Block], size: int, fill_normals: Callable[[Values], object]
 ) -> Iterator[tuple[slice, Values]]:
     """Yield each block's points, and the standardised values of `size` paths there as columns."""
     dtype = blocks[0].readout.dtype
@@ -50,7 +50,7 @@ def draw_blocks(
     for block in blocks:
         inputs = np.empty((block.readout.shape[1], size), dtype)
         inputs[: len(state)] = state
-        rng.standard_normal(out=inputs[len(state) :], dtype=dtype)
+        fill_normals(inputs[len(state) :])
         state = block.transition @ inputs[: block.transition.shape[1]]
         yield block.points, block.readout @ inputs
 

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from symfpt.methods.montecarlo.batches import Z99, GridModel, add_up, as_paths
 from symfpt.methods.montecarlo.blocks import draw_blocks
 from symfpt.methods.montecarlo.grid import SMOOTH_AIM, Steps, grid_settings, make_grid
+from symfpt.methods.montecarlo.normals import Normals
 from symfpt.methods.montecarlo.resolution import LARGEST_DEVIATION, STRIDE, Resolution, Survey
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array, as_times
@@ -83,7 +84,7 @@ def simulate_counts(
     return SimulatedCounts(mean, variance, fano, *errors, settings, notes)
 
 
-def _power_sums(model: GridModel, size: int, rng: np.random.Generator) -> Array:
+def _power_sums(model: GridModel, size: int, normals: Normals) -> Array:
     """Return what each step adds to the sums over paths of count**1 to count**4.
 
     A fifth row counts the stays on either side of a wall that last for a single point.
@@ -92,7 +93,7 @@ def _power_sums(model: GridModel, size: int, rng: np.random.Generator) -> Array:
     counts = np.zeros(size, np.intp)
     # Per wall, whether the last two points were outside. A start outside is no crossing.
     recent = np.ones((len(model.walls), 2, size), bool)
-    for points, values in draw_blocks(model.blocks, size, rng):
+    for points, values in draw_blocks(model.blocks, size, normals.fill):
         length = len(values)
         crossed = np.zeros(values.shape, bool)
         for (reached, level), last in zip(model.walls, recent, strict=True):

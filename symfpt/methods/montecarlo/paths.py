@@ -7,17 +7,13 @@ from symfpt.errors import SymfptError
 from symfpt.methods.montecarlo.blocks import draw_blocks, paths_at_once
 from symfpt.methods.montecarlo.correlation import Correlation
 from symfpt.methods.montecarlo.factor import factorise
+from symfpt.methods.montecarlo.normals import batch_generator
 from symfpt.problem.law import Law
 from symfpt.support.arrays import Array, as_count, as_times
 from symfpt.support.parallel import ordered_map, single_blas_thread
 
 MAX_VALUES = 2**30
 BATCH = 1024
-
-
-def batch_generator(seed: int, batch: int) -> np.random.Generator:
-    """Return the random stream of one batch, which is the same wherever the batch runs."""
-    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=(batch,))))
 
 
 def sample_zero_mean(law: Law, t: ArrayLike, size: int, seed: int) -> Array:
@@ -55,7 +51,8 @@ def sample_zero_mean(law: Law, t: ArrayLike, size: int, seed: int) -> Array:
 
     def fill(batch: int) -> None:
         rows = paths[batch * width : (batch + 1) * width]
-        for points, values in draw_blocks(blocks, len(rows), batch_generator(seed, batch)):
+        rng = batch_generator(seed, batch)
+        for points, values in draw_blocks(blocks, len(rows), lambda x: rng.standard_normal(out=x)):
             values *= matrix.sd[points, None]
             if in_order:
                 rows[:, points] = values.T

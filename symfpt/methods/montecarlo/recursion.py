@@ -22,6 +22,12 @@ MAX_STATE = 6 * BLOCK
 # A smooth path cannot be extrapolated stably, so a later point is drawn first whenever its
 # regression on a pivot is steeper than this.
 MAX_MULTIPLIER = 32.0
+# How many points stand for the far future: as columns, as candidates for pivots, and as the rows
+# from which the rest is fitted.
+FAR_COLUMNS, FAR_CANDIDATES, FITTED_ROWS = 400, 160, 96
+# Below rounding, so that the fit drops only rows that are exactly dependent.
+FIT_CUTOFF = 1e-17
+ROUNDING = 2 * np.finfo(float).eps
 
 
 def recursive_factor(
@@ -42,7 +48,7 @@ def recursive_factor(
     for first in range(0, size, SEGMENT):
         end = min(first + SEGMENT, size)
         far = min(end + margin, size)
-        points = np.append(np.arange(first, far), far - 1 + _spread(size - far, 400))
+        points = np.append(np.arange(first, far), far - 1 + _spread(size - far, FAR_COLUMNS))
         influence = whole_influence[:, points - first]
         pivots: list[int] = []
         while len(points) and (start := int(points[0])) < end:
@@ -83,7 +89,7 @@ def _eliminate(
 ) -> tuple[Array, list[int]]:
     """Settle the first `count` points. Return `influence` with their rows added, and the pivots."""
     last = points[count - 1]
-    later = np.unique(np.searchsorted(points, last + _spread(points[-1] - last, 160)))
+    later = np.unique(np.searchsorted(points, last + _spread(points[-1] - last, FAR_CANDIDATES)))
     candidates = np.append(np.arange(count), later)
     contiguous = points[-1] - points[0] < len(points)
     wanted = slice(points[0], None) if contiguous else points
@@ -137,7 +143,7 @@ def _principal_directions(future: Array, tolerance: float) -> Array:
     if future.size == 0:
         return np.zeros((0, len(future)))
     strength, directions = np.linalg.eigh(future @ future.T)
-    rounding = 4e-16 * strength[-1]
+    rounding = ROUNDING * strength[-1]
     return directions[:, strength > max(tolerance, rounding)].T
 
 
@@ -165,10 +171,15 @@ def _fill_in(
     if len(influence) == 0:
         return np.zeros((0, len(matrix) - far))
     own = np.sort([pivot for pivot in pivots if pivot < end])[::-1]
-    sources = [*own[_spread(len(own), 96) - 1], *(pivot for pivot in pivots if pivot >= end)]
+    sources = [
+        *own[_spread(len(own), FITTED_ROWS) - 1],
+        *(pivot for pivot in pivots if pivot >= end),
+    ]
     basis = np.vstack([earlier, matrix.rows(sources, slice(far, None))]) if sources else earlier
     # Pivoted QR leaves a smaller residual than the SVD here, and smooth laws amplify what is left.
-    weights = lstsq(basis[:, sample - far].T, influence.T, cond=1e-17, lapack_driver="gelsy")[0]
+    weights = lstsq(basis[:, sample - far].T, influence.T, cond=FIT_CUTOFF, lapack_driver="gelsy")[
+        0
+    ]
     whole = weights.T @ basis
     whole[:, sample - far] = influence
     return whole

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfpt.methods.montecarlo.correlation import standard_deviation
-from symfpt.problem.landmarks import resolved_times, standardise
+from symfpt.problem.landmarks import standardise
 from symfpt.problem.marginal import LargestMarginal
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array
@@ -111,8 +111,15 @@ class Survey:
         self.problem = problem
         self.least_cdf = LargestMarginal(problem)
         self.times, self.distances = self.least_cdf.times, self.least_cdf.distances
+        self._last: tuple[Array, Resolution] | None = None
 
     def resolution(self, times: Array) -> Resolution:
+        """Measure a grid. The last one is remembered, since it is the one that gets used."""
+        if self._last is None or self._last[0] is not times:
+            self._last = times, self._measure(times)
+        return self._last[1]
+
+    def _measure(self, times: Array) -> Resolution:
         middle, step = (times[1:] + times[:-1]) / 2, np.diff(times)
         whole, quarter = (chord_deviation(self.problem, middle, step / k) for k in (1, STRIDE))
         at_points = wall_distances(self.problem, times).min(axis=0)

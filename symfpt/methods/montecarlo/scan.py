@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 
 from symfpt.methods.montecarlo.batches import GridModel
 from symfpt.methods.montecarlo.blocks import Block, Values
+from symfpt.methods.montecarlo.normals import Normals
 from symfpt.methods.montecarlo.resolution import on_coarse_grid
 from symfpt.support.arrays import Array
 
@@ -13,7 +14,7 @@ from symfpt.support.arrays import Array
 MARGIN = 7.0
 
 
-def first_hits(model: GridModel, size: int, rng: np.random.Generator) -> Array:
+def first_hits(model: GridModel, size: int, normals: Normals) -> Array:
     """Count first passages, as [the grid or the coarse one, wall, point]."""
     hits = np.zeros((2, len(model.walls), model.points))
     coarse = on_coarse_grid(model.points)
@@ -24,8 +25,8 @@ def first_hits(model: GridModel, size: int, rng: np.random.Generator) -> Array:
         points, shared = block.points, block.transition.shape[1]
         inputs = np.empty((shared, len(fresh)), np.float32)
         inputs[: len(state)] = state
-        rng.standard_normal(out=inputs[len(state) :], dtype=np.float32)
-        near, values = _draw_near_walls(model, block, inputs, rng)
+        normals.fill(inputs[len(state) :])
+        near, values = _draw_near_walls(model, block, inputs, normals)
         if near.size:
             outside = _outside(model, points, values, 0.0)
             crossed = outside.any(axis=0) & fresh[near]
@@ -46,19 +47,19 @@ def first_hits(model: GridModel, size: int, rng: np.random.Generator) -> Array:
 
 
 def _draw_near_walls(
-    model: GridModel, block: Block, inputs: Values, rng: np.random.Generator
+    model: GridModel, block: Block, inputs: Values, normals: Normals
 ) -> tuple[NDArray[np.intp], Values]:
     """Return the paths that may reach a wall in a block, and their values there."""
     shared, size = inputs.shape
     if shared == 0:
-        normals = rng.standard_normal((block.readout.shape[1], size), np.float32)
-        return np.arange(size), block.readout @ normals
+        inputs = normals.fill(np.empty((block.readout.shape[1], size), np.float32))
+        return np.arange(size), block.readout @ inputs
     outline, detail = block.readout[:, :shared] @ inputs, block.readout[:, shared:]
-    margin = MARGIN * np.sqrt(np.einsum("ij,ij->i", detail, detail))[:, None]
+    margin = MARGIN * model.detail_sd[block.points]
     near = np.flatnonzero(_outside(model, block.points, outline, margin).any(axis=0))
     values = outline.take(near, axis=1)
     if detail.size:
-        values += detail @ rng.standard_normal((detail.shape[1], near.size), np.float32)
+        values += detail @ normals.fill(np.empty((detail.shape[1], near.size), np.float32))
     return near, values
 
 
