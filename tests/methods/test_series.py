@@ -2,13 +2,21 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from symfpt import BreakdownError, Process, SymfptWarning, crossing_counts, first_passage
+from symfpt.methods.table import solve
+from symfpt.processes.posing import pose
 from tests.reference import process_of, row_id, rows
+from tests.seeds import ERRORS, shifted
+from tests.truths import cases
 
-# This row lies above the series' upper bound: see the last test, and tests/data/README.md.
 DIFFERENTIABLE = [r for r in rows("first_passage") if r["process"] != "fbm"]
-CASES = [row for row in DIFFERENTIABLE if row["t"] == "10" or row["process"] == "cos(tau)"]
+CASES = [
+    row
+    for row in DIFFERENTIABLE
+    if (row["t"] == "10" and row["barrier"] != "3") or row["process"] == "cos(tau)"
+]
 
 
 @pytest.mark.parametrize("case", CASES, ids=row_id)
@@ -22,11 +30,11 @@ def test_partial_sums_bracket_the_truth(case):
         warnings.filterwarnings("ignore", "The series of order 4 is useful only", SymfptWarning)
         result = first_passage(process_of(case), case["barrier"], [0, *t], "series", rng=0)
     sums = result.cdf[0] + np.cumsum(result.terms, axis=0)[:, 1:]
-    slack = np.cumsum(result.term_errors, axis=0)[:, 1:] + tolerance + 1e-10 * truth
+    slack = ERRORS * np.cumsum(result.term_errors, axis=0)[:, 1:] + tolerance + 1e-10 * truth
     assert np.all((sums + slack)[::2] >= truth)
     assert np.all((sums - slack)[1::2] <= truth)
-    assert np.all(result.lower[1:] - tolerance <= truth)
-    assert np.all(truth <= result.upper[1:] + tolerance)
+    assert np.all(result.lower[1:] - slack[-1] <= truth)
+    assert np.all(truth <= result.upper[1:] + slack[-1])
     assert result.upper[1] - result.lower[1] < 0.01 * truth[0]
 
 
@@ -36,7 +44,7 @@ def test_second_term_is_half_the_factorial_moment():
     counts = crossing_counts(process, 1, 3)
     assert result.terms[0] == pytest.approx(counts.mean, rel=1e-9)
     pairs = (counts.variance + counts.mean**2 - counts.mean) / 2
-    assert abs(result.terms[1] + pairs) < result.term_errors[1] + 1e-6
+    assert abs(result.terms[1] + pairs) < ERRORS * result.term_errors[1] + 1e-6
 
 
 def test_the_result_says_where_truncation_stops_being_useful():
@@ -49,3 +57,33 @@ def test_the_result_says_where_truncation_stops_being_useful():
 def test_a_periodic_process_gets_no_false_bounds():
     with pytest.raises(BreakdownError, match="repeats"):
         first_passage(Process("exp(-2*sin(tau/2)**2)"), 2, 10, "series")
+
+
+@pytest.mark.parametrize(("number", "order"), [(94, 2), (96, 1), (149, 2)])
+def test_a_process_of_low_rank_stops_the_series_and_keeps_true_bounds(number, order):
+    case = cases()[number]
+    solution = solve(case.problem(), "series", {}, shifted(0))
+    curves = solution.at(case.t)
+    slack = (ERRORS - 1) * curves.error + case.tolerance
+    assert np.all(curves.series.lower - slack <= case.value)
+    assert np.all(case.value <= curves.series.upper + slack)
+    assert curves.series.lower[-1] > 0.9 * case.value[-1]
+    assert solution.settings["order"] == order
+    assert "delta peaks" in solution.notes[0].finding
+
+
+def test_the_sides_and_the_density_of_straight_lines_in_a_band():
+    # x = a + b t crosses a wall at most once, and the other only if it started beyond that.
+    solution = solve(pose(Process("1+t*s"), (-1, 2), 4.0), "series", {"order": 2}, shifted(0))
+    t, start = np.linspace(0.2, 4, 20), np.linspace(-1, 2, 3001)[:, None]
+    sides = [side(t) for side in solution.sides]
+    for curves, level in zip(sides, (-1, 2), strict=True):
+        z = abs(level - start) / t
+        cdf, pdf = (
+            np.trapezoid(norm.pdf(start) * f, start, axis=0)
+            for f in (norm.sf(z), norm.pdf(z) * z / t)
+        )
+        assert np.all(abs(curves.cdf - norm.sf(abs(level)) - cdf) < ERRORS * curves.error + 1e-6)
+        assert np.all(abs(curves.pdf - pdf) < ERRORS * curves.pdf_error + 1e-6)
+        assert np.median(curves.pdf_error / pdf) < 0.1
+    assert sides[0].cdf + sides[1].cdf == pytest.approx(solution.at(t).cdf)

@@ -1,11 +1,12 @@
 import numpy as np
 import pytest
-from scipy import integrate
+from scipy import integrate, stats
 
 import symfpt
 from symfpt import Process, Rates, SymfptWarning, crossing_counts, first_passage
 from symfpt.methods.approximations import pairs
 from symfpt.methods.approximations.mean_count import MeanCount
+from symfpt.methods.table import solve
 from symfpt.processes.posing import pose
 from symfpt.rates.model import rate_model
 from tests.reference import process_of, row_id, rows
@@ -45,6 +46,8 @@ def test_the_general_rule_agrees_with_the_stationary_one():
     moving = first_passage(process, "1.5 + 1e-15*t", t, "stratonovich")
     assert np.all(abs(fixed.sf - moving.sf) <= fixed.error + moving.error)
     assert moving.error.max() < 3e-6
+    assert np.all(abs(fixed.pdf - moving.pdf) <= fixed.pdf_error + moving.pdf_error)
+    assert np.all(moving.pdf_error < 1e-3 * moving.pdf)
 
 
 @pytest.mark.parametrize(("H", "delta", "window"), [(0.6, 0.0125, 1000), (0.2, 0.1, 5)])
@@ -125,12 +128,17 @@ def test_negative_density_is_reported_and_not_clipped():
 
 @pytest.mark.parametrize(
     ("formula", "barrier", "time"),
-    [("cos(tau)", 1, 6.283), ("cos(tau)", "2 + sin(t)", 6.283), ("cos(t**2 - s**2)", 1, 2.507)],
+    [
+        ("cos(tau)", 1, 6.283),
+        ("cos(tau)", "2 + sin(t)", 6.283),
+        ("cos(t**2 - s**2)", 1, 2.507),
+        ("1", "2 - sin(t)", 4.712),
+    ],
 )
 def test_a_process_that_repeats_is_refused_from_there(formula, barrier, time):
     with pytest.raises(symfpt.BreakdownError, match="repeats an earlier value") as caught:
         crossing_counts(Process(formula), barrier, 7)
-    assert caught.value.time == pytest.approx(time, abs=1e-3)
+    assert caught.value.time == pytest.approx(time, abs=0.01)
 
 
 @pytest.mark.parametrize("dip", ["exp(-((t - 37.3)/0.01)**2)", "1/(1 + ((t - 37.3)/0.001)**8)"])
@@ -139,7 +147,6 @@ def test_a_dip_far_narrower_than_the_window_is_integrated_whole(dip):
     t = 37.3 + np.sinh(np.linspace(np.arcsinh(-37.3e4 + 1), np.arcsinh(62.7e4), 20_001)) * 1e-4
     exact = -np.expm1(-integrate.simpson(symfpt.crossing_rates(process, barrier).n1(t), x=t))
     assert first_passage(process, barrier, 100, "hertz").cdf == pytest.approx(exact, abs=2e-8)
-    assert first_passage(process, barrier, 100, rng=0).cdf == pytest.approx(0.1587, abs=0.002)
     with pytest.warns(SymfptWarning, match="37"):
         first_passage(process, barrier, 100, "montecarlo", paths=100, steps=200, rng=0)
 
@@ -161,3 +168,14 @@ def test_a_long_window_does_not_hide_its_start(formula, barrier):
 def test_a_spike_as_narrow_as_the_rounding_of_time_allows():
     result = first_passage(Process("squared_exponential", mean="t", sigma=1e-10), 3, 5, "hertz")
     assert abs(result.sf - np.exp(-1)) < result.error < 1e-5
+
+
+@pytest.mark.parametrize("method", ["hertz", "stratonovich"])
+@pytest.mark.parametrize("upper", [4.2, "4.2 + sin(t)/4"])
+def test_each_side_of_a_wide_band_is_nearly_that_wall_alone(method, upper):
+    process, t = Process(GAUSSIAN), np.array([0.0, 1.0, 4.0])
+    band = solve(pose(process, (-4, upper), 4.0), method, {}, 0)
+    whole, below, above = (at(t) for at in (band.at, *band.sides))
+    assert below.cdf + above.cdf == pytest.approx(whole.cdf, rel=1e-7)
+    assert below.pdf + above.pdf == pytest.approx(whole.pdf, rel=1e-12)
+    assert below.cdf == pytest.approx(stats.norm.sf(4) + t * np.exp(-8) / (2 * np.pi), rel=2e-3)

@@ -2,9 +2,11 @@ import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import symfpt
 from symfpt import Process, Rates, SymfptError, crossing_counts, first_passage
+from tests.seeds import SIGMAS
 
 
 def test_poisson_rates_give_the_exponential_law():
@@ -59,8 +61,10 @@ def test_rayleigh_envelope_against_its_own_simulation():
     above = np.hypot(x, y) > b
     crossings = (above[:, 1:] & ~above[:, :-1]).sum(axis=1)
     counts = crossing_counts(rates, t=8)
-    assert counts.mean == pytest.approx(crossings.mean(), abs=0.006)
-    assert counts.fano == pytest.approx(crossings.var() / crossings.mean(), abs=0.012)
+    assert counts.mean == pytest.approx(crossings.mean(), abs=SIGMAS * stats.sem(crossings))
+    batches = crossings.reshape(200, -1)
+    fanos = batches.var(axis=1, ddof=1) / batches.mean(axis=1)
+    assert counts.fano == pytest.approx(fanos.mean(), abs=SIGMAS * stats.sem(fanos))
     survival = 1 - above.any(axis=1).mean()
     hertz, stratonovich = (
         first_passage(rates, t=8, method=m).sf for m in ("hertz", "stratonovich")

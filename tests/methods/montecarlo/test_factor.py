@@ -83,7 +83,7 @@ def test_the_circulant_embedding_is_exact(name):
     assert error_in_rows(law, times, blocks, np.arange(len(times))) < 1e-10
 
 
-def test_a_far_echo_that_thinning_misses_is_still_factored():
+def test_a_far_peak_that_thinning_misses_is_still_factored():
     law = laws.stationary(lambda u: np.exp(-50 * u) + 0.4 * np.exp(-50 * abs(u - 2900)))
     times = np.arange(3100.0)
     rows = np.arange(0, 3100, 37)

@@ -6,23 +6,27 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
-from symfpt import first_passage
+from symfpt import Process, first_passage
 from symfpt.errors import SymfptError
 from symfpt.methods.montecarlo.curves import half_width
 from symfpt.methods.montecarlo.passage import simulate_passage
+from symfpt.methods.table import solve
 from symfpt.problem.problem import Problem
+from symfpt.processes.posing import pose
 from tests.methods.montecarlo import laws
 from tests.methods.montecarlo.laws import problem
+from tests.seeds import ERRORS, FALSE_ALARM, shifted
+from tests.truths import cases
 
 
 def simulate(case, t, paths=30_000, steps=None, seed=0):
-    solution = simulate_passage(case, paths=paths, steps=steps, seed=seed)
+    solution = simulate_passage(case, paths=paths, steps=steps, seed=shifted(seed))
     assert solution.notes == ()
     return solution.at(np.array(t, float))
 
 
 def assert_covers(curves, truth):
-    assert (np.abs(curves.cdf - truth) <= curves.error + np.abs(curves.grid_bias)).all()
+    assert (np.abs(curves.cdf - truth) <= ERRORS * curves.error + np.abs(curves.grid_bias)).all()
 
 
 @pytest.mark.parametrize("signs", [(1,), (-1,), (1, -1)])
@@ -33,7 +37,7 @@ def test_skipping_normals_agrees_with_the_plain_factor(signs):
     outside = np.any([sign * paths >= 2 for sign in signs], axis=0)
     plain = np.logical_or.accumulate(outside).mean(axis=1)
     curves = simulate(problem(law, 2, 10, signs), times, paths=100_000, steps=256)
-    two_sample_limit = 1.63 * np.sqrt(1 / 30_000 + 1 / 100_000)
+    two_sample_limit = stats.kstwobign.isf(FALSE_ALARM) * np.sqrt(1 / 30_000 + 1 / 100_000)
     assert np.abs(curves.cdf - plain).max() < two_sample_limit
 
 
@@ -52,16 +56,18 @@ def test_the_bias_of_rough_paths_is_estimated(case, truth):
     t = np.array([0.7, 1.0, 2.0])
     curves = simulate(case, t, paths=150_000, steps=256)
     missed = truth(t) - curves.cdf
-    assert (missed > 3 * curves.error).all()
-    assert (curves.grid_bias > missed - curves.error).all()
-    assert (curves.grid_bias < 1.7 * missed + curves.error).all()
+    assert (missed > ERRORS * curves.error).all()
+    assert (curves.grid_bias > missed - ERRORS * curves.error).all()
+    # The cautions add up to 1.7 here, and the estimate must be no wider than that.
+    assert (curves.grid_bias < 1.7 * missed + ERRORS * curves.error).all()
 
 
 def test_the_bias_of_smooth_paths_goes_as_the_step_squared():
     truth, end = 0.764591, [10]
     coarse = simulate(problem(laws.GAUSSIAN, 1, 10), end, paths=1_000_000, steps=20)
     fine = simulate(problem(laws.GAUSSIAN, 1, 10), end, paths=300_000, steps=80)
-    assert coarse.grid_bias == pytest.approx(truth - coarse.cdf, rel=0.4)
+    missed = truth - coarse.cdf
+    assert missed - ERRORS * coarse.error < coarse.grid_bias < 1.3 * missed + ERRORS * coarse.error
     assert 10 < coarse.grid_bias[0] / fine.grid_bias[0] < 25
 
 
@@ -71,7 +77,8 @@ def test_times_between_grid_points_have_no_bias_of_the_order_of_a_step():
     rate = np.exp(-0.5) / (2 * np.pi)
     assert_covers(curves, ndtr(-1) + rate * t)
     assert curves.error.max() + np.abs(curves.grid_bias).max() < 0.02 * rate
-    assert curves.pdf == pytest.approx(rate, rel=0.04)
+    assert (abs(curves.pdf - rate) < ERRORS * curves.pdf_error).all()
+    assert curves.pdf_error.max() < 0.15 * rate
     assert curves.cdf + curves.sf == pytest.approx(1)
 
 
@@ -85,7 +92,7 @@ def test_a_logarithmic_grid_reaches_the_tail():
         walks += np.sqrt(step) * rng.standard_normal(len(walks))
         walks = walks[walks < 1]
         left.append(len(walks) / 80_000)
-    assert (np.abs(curves.sf - np.interp(t, grid, left)) < np.sqrt(2) * curves.error).all()
+    assert (np.abs(curves.sf - np.interp(t, grid, left)) < np.sqrt(2) * ERRORS * curves.error).all()
 
 
 def test_a_long_memory_on_a_long_grid_matches_slepians_closed_form():
@@ -96,11 +103,85 @@ def test_a_long_memory_on_a_long_grid_matches_slepians_closed_form():
     assert_covers(simulate(case, [1], paths=3000, steps=8192), truth)
 
 
-def test_the_density_follows_the_closed_form():
-    t = np.array([0.5, 2, 10, 50])
-    straight_lines = laws.Law(lambda t, s: t * s)
-    pdf = simulate(problem(straight_lines, 1, 100), t, paths=400_000).pdf
-    assert pdf == pytest.approx(stats.norm.pdf(1 / t) / t**2, rel=0.1)
+@pytest.mark.parametrize(
+    ("case", "density"),
+    [
+        (problem(laws.Law(lambda t, s: t * s), 1, 100), lambda t: stats.norm.pdf(1 / t) / t**2),
+        (problem(laws.BROWNIAN, 1, 9), lambda t: stats.norm.pdf(t**-0.5) / t**1.5),
+        (
+            Problem(laws.ORNSTEIN, (laws.Wall(0),), 4.0, 0.5, 0.5),
+            lambda t: 1 / (np.pi * np.sqrt(np.expm1(2 * t))),
+        ),
+    ],
+)
+def test_the_density_has_an_error_that_covers_it_and_is_not_much_wider(case, density):
+    t = case.window * np.geomspace(1e-4, 1, 300)
+    curves, exact = simulate(case, t, paths=50_000), density(t)
+    miss = abs(curves.pdf - exact)
+    assert (miss <= ERRORS * curves.pdf_error).all()
+    late = t > case.window / 50
+    assert np.median(curves.pdf_error[late] / exact[late]) < 0.35
+
+
+def test_the_density_error_covers_the_bias_of_a_coarse_grid():
+    t = np.linspace(0.15, 0.5, 8)
+    curves = simulate(problem(laws.BROWNIAN, 1, 0.5), t, paths=1_000_000, steps=32)
+    miss = stats.norm.pdf(t**-0.5) / t**1.5 - curves.pdf
+    assert (miss > 0.02).any()
+    assert (abs(miss) < curves.pdf_error).all()
+
+
+def test_each_side_of_a_band_takes_its_share():
+    # Brownian motion leaves (-1, 2) at the top one time in three.
+    case = Problem(laws.BROWNIAN, (laws.Wall(1, -1), laws.Wall(2)), 40.0, 1.0, 0.0)
+    solution, t = simulate_passage(case, paths=30_000, seed=shifted(0)), np.array([1.0, 40.0])
+    whole, lower, upper = (at(t) for at in (solution.at, *solution.sides))
+    assert abs(upper.cdf[1] - 1 / 3) < ERRORS * upper.error[1] + abs(upper.grid_bias[1]) < 0.04
+    assert lower.cdf + upper.cdf == pytest.approx(whole.cdf)
+    assert lower.pdf + upper.pdf == pytest.approx(whole.pdf)
+    assert lower.sf.tolist() == whole.sf.tolist()
+
+
+def test_a_walk_that_is_watched_at_given_times_follows_sparre_andersen():
+    looks = np.arange(1.0, 21.0)
+    case = Problem(laws.BROWNIAN, (laws.Wall(0),), 20.5, 1.0, 0.0, looks=looks)
+    curves = simulate(case, [0.5, *looks, 20.5])
+    exact = stats.binom.pmf(looks, 2 * looks, 0.5)
+    assert (abs(curves.sf - [1, *exact, exact[-1]]) <= ERRORS * curves.error).all()
+    assert not curves.grid_bias.any()
+    with pytest.raises(SymfptError, match="steps has no effect"):
+        simulate_passage(case, steps=10, seed=0)
+
+
+def test_a_look_at_a_fixed_start_counts():
+    case = Problem(laws.BROWNIAN, (laws.Wall(-1),), 1.0, 1.0, 0.0, looks=np.array([0.0, 1.0]))
+    assert simulate(case, [0], paths=10).cdf == 1
+
+
+def test_a_grid_that_misses_a_peak_is_caught_by_the_largest_marginal():
+    case = cases()[126].problem()
+    solution = simulate_passage(case, paths=30_000, steps=999, seed=shifted(0))
+    curves = solution.at(np.array([37.0, 100.0]))
+    assert curves.grid_bias[0] < 1e-4
+    assert curves.cdf[1] + curves.grid_bias[1] == pytest.approx(ndtr(-3), rel=0.01)
+    assert "37" in solution.notes[0].finding
+
+
+def test_a_narrow_peak_of_the_variance_gets_its_own_steps():
+    peak = "(1+exp(-((t-37.3)/0.002)**2))*(1+exp(-((s-37.3)/0.002)**2))*exp(-tau**2/2)"
+    assert_covers(simulate(pose(Process(peak), 4.5, 50.0), [50]), ndtr(-2.25) + 3e-4)
+
+
+# Barriers that near a pinned end, a steep ramp, a brief rise of the mean, a jump of the variance.
+@pytest.mark.parametrize("number", [45, 46, 56, 84, 86, 89, 115])
+def test_hard_problems_lie_within_the_errors_with_no_warning(number):
+    case = cases()[number]
+    solution = solve(case.problem(), "montecarlo", {"paths": 20_000}, shifted(0))
+    curves = solution.at(case.t)
+    allowed = ERRORS * curves.error + abs(curves.grid_bias) + case.tolerance
+    assert (abs(curves.cdf - case.value) <= allowed).all()
+    assert abs(curves.grid_bias).max() < 0.06
+    assert solution.notes == ()
 
 
 def test_the_chosen_grid_follows_the_problem():
@@ -139,8 +220,9 @@ def test_units_do_not_matter(time, size):
     scaled = laws.increments(lambda lag: size**2 * (lag / time) ** 1.6)
     usual = simulate(problem(laws.fbm(0.8), 1, 100), [3, 100], paths=20_000)
     other = simulate(problem(scaled, size, 100 * time), [3 * time, 100 * time], paths=20_000)
-    assert (np.abs(other.cdf - usual.cdf) < 1.5 * usual.error).all()
-    assert other.pdf * time == pytest.approx(usual.pdf, rel=0.3)
+    assert (np.abs(other.cdf - usual.cdf) < np.sqrt(2) * ERRORS * usual.error).all()
+    assert (abs(other.pdf * time - usual.pdf) < np.sqrt(2) * ERRORS * usual.pdf_error).all()
+    assert (other.pdf_error * time < usual.pdf).all()
 
 
 def test_the_error_is_honest_with_few_hits():

@@ -6,32 +6,36 @@ from threadpoolctl import threadpool_limits
 from symfpt.errors import SymfptError
 from symfpt.methods.montecarlo.paths import sample_zero_mean
 from tests.methods.montecarlo import laws
+from tests.seeds import FALSE_ALARM, SIGMAS, shifted
 
 
 @pytest.mark.parametrize("law", [laws.fbm(0.3), laws.GAUSSIAN, laws.ACCELERATION])
 def test_paths_have_the_covariance_in_any_order_of_times(law):
     times = np.random.default_rng(1).uniform(0.1, 20, 150)
-    paths = sample_zero_mean(law, times, 20_000, seed=0)
+    paths = sample_zero_mean(law, times, 20_000, seed=shifted(0))
     exact = law.covariance(times[:, None], times)
     sd = np.sqrt(np.diag(exact))
     standard_error = np.sqrt((np.outer(sd, sd) ** 2 + exact**2) / len(paths))
-    assert np.abs((paths.T @ paths / len(paths) - exact) / standard_error).max() < 4.5
+    misses = (paths.T @ paths / len(paths) - exact) / standard_error
+    assert np.abs(misses).max() < stats.norm.isf(FALSE_ALARM / misses.size)
 
 
 def test_whitened_paths_are_independent_normals():
     law, times = laws.fbm(0.8), np.linspace(0.1, 30, 300)
     factor = np.linalg.cholesky(law.covariance(times[:, None], times))
-    white = np.linalg.solve(factor, sample_zero_mean(law, times, 3000, seed=0).T)
-    assert stats.kstest(white.ravel(), "norm").pvalue > 0.001
-    assert np.abs(white @ white.T / 3000 - np.eye(300)).max() < 6 / np.sqrt(3000)
+    white = np.linalg.solve(factor, sample_zero_mean(law, times, 3000, seed=shifted(0)).T)
+    assert stats.kstest(white.ravel(), "norm").pvalue > FALSE_ALARM
+    misses = (white @ white.T / 3000 - np.eye(300)) * np.sqrt(3000 / (1 + np.eye(300)))
+    assert np.abs(misses).max() < stats.norm.isf(FALSE_ALARM / misses.size)
 
 
 def test_smooth_paths_carry_no_jitter():
     paths = sample_zero_mean(laws.SINUSOID, np.linspace(0, 10, 1001), 20, seed=0)
     residual = paths[:, 2:] + paths[:, :-2] - 2 * np.cos(0.01) * paths[:, 1:-1]
     assert np.abs(residual).max() < 1e-10
-    paths = sample_zero_mean(laws.GAUSSIAN, np.linspace(0, 10, 10_001), 500, seed=0)
-    assert (np.diff(paths, 2) / 1e-6).var() == pytest.approx(3, rel=0.1)
+    paths = sample_zero_mean(laws.GAUSSIAN, np.linspace(0, 10, 10_001), 500, seed=shifted(0))
+    squares = ((np.diff(paths, 2) / 1e-6) ** 2).mean(axis=1)
+    assert abs(squares.mean() - 3) < SIGMAS * stats.sem(squares) < 0.4
 
 
 def test_repeated_and_pinned_times():

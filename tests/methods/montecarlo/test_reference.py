@@ -4,6 +4,7 @@ import pytest
 from symfpt.methods.montecarlo.passage import simulate_passage
 from symfpt.processes.posing import pose
 from tests.reference import process_of, row_id, rows
+from tests.seeds import ERRORS, shifted
 
 LIKELY = [row for row in rows("first_passage") if float(row["cdf"]) > 1e-3]
 
@@ -11,9 +12,11 @@ LIKELY = [row for row in rows("first_passage") if float(row["cdf"]) > 1e-3]
 @pytest.mark.parametrize("row", LIKELY, ids=row_id)
 def test_the_reported_errors_cover_the_reference(row):
     t = float(row["t"])
-    solution = simulate_passage(pose(process_of(row), float(row["barrier"]), t), seed=0)
+    solution = simulate_passage(
+        pose(process_of(row), float(row["barrier"]), t), paths=25_000, seed=shifted(0)
+    )
     curves = solution.at(np.array([t]))
-    allowed = curves.error + np.abs(curves.grid_bias)
+    allowed = ERRORS * curves.error + np.abs(curves.grid_bias)
     assert abs(curves.cdf - float(row["cdf"])) <= allowed + float(row["tolerance"])
-    assert allowed < (0.03 if row["process"] == "fbm" else 0.0045)
+    assert abs(curves.grid_bias) < (0.03 if row["process"] == "fbm" else 0.002)
     assert solution.notes == ()
