@@ -16,6 +16,8 @@ UNSHRUNK = 0.9
 SMALLEST_JUMP = 1e-9
 SMALLEST_JUMP_IN_DOUBLES = 1e-6
 HEIGHT_ROUNDING = 1e-12
+# A pole counts as a jump. It makes a height grow by more than this as the gap shrinks.
+POLE_GROWTH = 10
 
 
 def find_jumps(law: Law, walls: Sequence[Wall], kinks: Sequence[float], window: float) -> Array:
@@ -33,6 +35,8 @@ def find_jumps(law: Law, walls: Sequence[Wall], kinks: Sequence[float], window: 
         left, across, right = abs(np.diff(heights, axis=0))
         least = SMALLEST_JUMP * deviation + HEIGHT_ROUNDING * abs(heights[1])
         jumping |= (across > UNSHRUNK * (left + across + right)) & (across > least)
+        outer, inner = abs(heights[[0, 3]]).max(axis=0), abs(heights[1:3]).max(axis=0)
+        jumping |= inner > POLE_GROWTH * outer + least
     if not (law.stationary or law.stationary_increments):
         least = (SMALLEST_JUMP if law.precise else SMALLEST_JUMP_IN_DOUBLES) * deviation
         wide, middle = np.sqrt(abs(law.increment_variance(after[:2], before[:2])))

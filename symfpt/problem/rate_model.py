@@ -30,6 +30,8 @@ class RateModel:
         A lag below which n2 has no further structure, if that is known.
     walls
         Empty for a user's own rates.
+    input_error
+        The relative error that the inputs cause in a rate. Quadrature need not resolve less.
     """
 
     n1: Callable[[Array], Array]
@@ -41,6 +43,7 @@ class RateModel:
     lags: tuple[float, ...] = ()
     inner_scale: float | None = None
     walls: tuple[WallRate, ...] = ()
+    input_error: float = 0.0
 
     @property
     def window(self) -> float:

@@ -25,6 +25,7 @@ GENTLE_POWERS = 0.5, 4.0
 # Where functions turn or have a pole: at one point, or at (first point, spacing).
 TURNS = {"cosh": 0.0, "sech": 0.0, "besseli": 0.0, "gamma": 1.4616321449683623}
 PERIODIC_TURNS = {"sin": (np.pi / 2, np.pi), "cos": (0.0, np.pi), "tan": (np.pi / 2, np.pi)}
+# The Mittag-Leffler function is not here: it oscillates too slowly to hide a feature.
 # These turn at no simple points, but at most once, and gently, while the argument moves by 1.
 OSCILLATING = ("besselj", "bessely")
 LEAST_ARGUMENT = {"log": 0.0, "asin": -1.0, "acos": -1.0, "besselk": 0.0, "bessely": 0.0}

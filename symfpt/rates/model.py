@@ -44,7 +44,15 @@ def rate_model(problem: Problem, *, pairs: bool = True) -> RateModel:
         for wall, beyond in zip(problem.walls, start_beyond(problem), strict=True)
     )
     edges = landmarks(problem)
-    model = RateModel(single.n1, pair.n2, *start, problem.stationary, edges, walls=walls)
+    model = RateModel(
+        single.n1,
+        pair.n2,
+        *start,
+        problem.stationary,
+        edges,
+        walls=walls,
+        input_error=problem.input_error,
+    )
     if not pairs:
         return model
     peaks = correlation_peaks(problem)

@@ -13,6 +13,8 @@ TWO_BRIDGES = "Piecewise((min(t,s)-t*s,max(t,s)<=1),(min(t,s)-1-(t-1)*(s-1),min(
         (TWO_BRIDGES, "0.1+1e9*abs(t-1)", []),
         ("min(t,s)", "Piecewise((2,t<1),(0.5,True))", [1]),
         ("min(t,s)+Heaviside(min(t,s)-1.5)", 1, [1.5]),
+        ("exp(-tau)", "1/(t-1.1)", [1.1]),
+        ("exp(-tau)", "1/(t-1.1)**2", [1.1]),
         ("exp(-tau)", "1+sqrt(abs(t-1))", []),
     ],
 )

@@ -48,7 +48,9 @@ def counts(model: RateModel, t: Array, tolerance: float = TOLERANCE) -> Counts:
         pair_table(model, count, tolerance), count, _deficit, model.window, empty=0.0
     )
     fano = np.where(mean > 0, 1 - average.panels.value(t), 1)
-    return Counts(mean, fano, count.error(t, mean), np.where(t > 0, average.error(t), 0))
+    # The Fano factor less 1 goes as n2 / n1, which holds the inputs' error twice.
+    fano_error = np.where(t > 0, average.error(t) + 2 * model.input_error * abs(1 - fano), 0)
+    return Counts(mean, fano, count.error(t, mean) + model.input_error * mean, fano_error)
 
 
 def _deficit(rule: Rule) -> tuple[Array, Array]:

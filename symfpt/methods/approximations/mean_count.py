@@ -8,6 +8,8 @@ from symfpt.problem.rate_model import RateModel
 from symfpt.support.arrays import Array
 
 RTOL = 1e-9
+# Inputs given as numbers have ripples. Quadrature stops at this share of their error.
+INPUT_SHARE = 0.01
 CHUNK = 20_000
 # A panel may also be off by RTOL times this share of the whole count.
 LEAST_SHARE = 1e-3
@@ -22,13 +24,14 @@ class MeanCount:
     def __init__(self, model: RateModel) -> None:
         self.n1 = model.n1
         self.stationary = model.stationary
+        self.rtol = max(RTOL, INPUT_SHARE * model.input_error)
         low, high = model.edges[:-1], model.edges[1:]
         first_total = float(model.n1(nodes_of(low, high)) @ WEIGHTS @ (high - low))
 
         def tolerance(member: Index, low: Array, high: Array, mass: Array) -> Array:
             # Mostly relative to the panel, so that early, tiny counts have digits too.
-            floor = RTOL * LEAST_SHARE * first_total + np.finfo(float).tiny
-            return (RTOL + TIME_ROUNDING * high / (high - low)) * mass + floor
+            floor = self.rtol * LEAST_SHARE * first_total + np.finfo(float).tiny
+            return (self.rtol + TIME_ROUNDING * high / (high - low)) * mass + floor
 
         self.panels = fit(
             lambda member, t: model.n1(t),
@@ -38,7 +41,7 @@ class MeanCount:
             probe_ends=True,
         )
         self.total = float(self.panels.mass.sum())
-        if self.panels.error.sum() > LARGEST_ERROR * self.total + UNDERFLOW:
+        if self.panels.error.sum() > (LARGEST_ERROR + self.rtol) * self.total + UNDERFLOW:
             worst = self.panels.low[self.panels.error.argmax()]
             raise SymfptError(
                 f"The integral of n1 does not converge near t = {worst:.6g}. Check that the rate "

@@ -28,6 +28,8 @@ from symfpt.problem.rate_model import RateModel
 from symfpt.support.arrays import Array
 
 TOLERANCE = 2e-7
+# Inputs given as numbers have ripples. Quadrature stops at this share of their error.
+INPUT_SHARE = 0.25
 LAG_RATIO = 4.0
 # A panel that holds less than this share of the crossings gets no rows, and counts as error.
 NEGLIGIBLE_SHARE = 1e-8
@@ -61,6 +63,7 @@ class PairTable(Protocol):
 
 
 def pair_table(model: RateModel, count: MeanCount, tolerance: float = TOLERANCE) -> PairTable:
+    tolerance = max(tolerance, INPUT_SHARE * model.input_error)
     if model.stationary:
         return StationaryTable(model, tolerance)
     return MovingTable(model, count, tolerance)

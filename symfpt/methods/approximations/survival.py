@@ -108,7 +108,7 @@ def _solution(
     name: str, curves: Exponential, knots: Array, notes: list[Note] | None = None
 ) -> Solution:
     worst = float(curves(knots).error.max())
-    if worst > 10 * EXPECTED_ERROR and not notes:
+    if worst > max(10 * EXPECTED_ERROR, curves.model.input_error) and not notes:
         notes = [
             Note(f"The quadrature of {name} reached only {worst:.1g}; see the result's error.")
         ]

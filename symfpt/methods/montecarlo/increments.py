@@ -20,7 +20,7 @@ class IncrementTable:
         count = int(PANELS_PER_OCTAVE * np.log2(longest / shortest)) + 1
         edges = np.minimum(shortest * 2 ** (np.arange(count + 1) / PANELS_PER_OCTAVE), longest)
         self.centres, self.radii = (edges[1:] + edges[:-1]) / 2, np.diff(edges) / 2
-        nodes = chebyshev.chebpts1(NODES)
+        nodes = chebyshev.chebpts2(NODES)  # With the ends, so that no kink hides beside them.
         lags = self.centres + self.radii * nodes[:, None]
         values = law.increment_variance(lags, np.zeros_like(lags))
         series = np.linalg.solve(chebyshev.chebvander(nodes, NODES - 1), values)

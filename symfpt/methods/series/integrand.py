@@ -125,7 +125,13 @@ def _between(low: Any, high: Any, uniform: Array) -> tuple[Array, Array]:
 
 
 def _outside(low: Any, high: Any, uniform: Array) -> tuple[Array, Array]:
+    """Return an unbiased weight and a draw from outside a standard normal's range.
+
+    Each tail gets half the draws, since the rarer one may be the only one that counts.
+    """
     below, above = scipy.special.ndtr(low), scipy.special.ndtr(-high)
-    drawn = uniform * (below + above)
-    z = np.where(drawn < below, scipy.special.ndtri(drawn), -scipy.special.ndtri(drawn - below))
-    return below + above, np.clip(z, -UNSEEN, UNSEEN)
+    split = (below > 0) / np.maximum((below > 0) + 1.0 * (above > 0), 1)
+    is_below = uniform < split
+    weight = np.where(is_below, below / split, above / (1 - split))
+    z = scipy.special.ndtri(weight * np.where(is_below, uniform, 1 - uniform))
+    return weight, np.clip(np.where(is_below, z, -z), -UNSEEN, UNSEEN)

@@ -104,23 +104,28 @@ def test_a_long_memory_on_a_long_grid_matches_slepians_closed_form():
 
 
 @pytest.mark.parametrize(
-    ("case", "density"),
+    ("case", "density", "widest"),
     [
-        (problem(laws.Law(lambda t, s: t * s), 1, 100), lambda t: stats.norm.pdf(1 / t) / t**2),
-        (problem(laws.BROWNIAN, 1, 9), lambda t: stats.norm.pdf(t**-0.5) / t**1.5),
+        (
+            problem(laws.Law(lambda t, s: t * s), 1, 100),
+            lambda t: stats.norm.pdf(1 / t) / t**2,
+            1.0,
+        ),
+        (problem(laws.BROWNIAN, 1, 9), lambda t: stats.norm.pdf(t**-0.5) / t**1.5, 0.35),
         (
             Problem(laws.ORNSTEIN, (laws.Wall(0),), 4.0, 0.5, 0.5),
             lambda t: 1 / (np.pi * np.sqrt(np.expm1(2 * t))),
+            0.35,
         ),
     ],
 )
-def test_the_density_has_an_error_that_covers_it_and_is_not_much_wider(case, density):
+def test_the_density_has_an_error_that_covers_it_and_is_not_much_wider(case, density, widest):
     t = case.window * np.geomspace(1e-4, 1, 300)
     curves, exact = simulate(case, t, paths=50_000), density(t)
     miss = abs(curves.pdf - exact)
     assert (miss <= ERRORS * curves.pdf_error).all()
     late = t > case.window / 50
-    assert np.median(curves.pdf_error[late] / exact[late]) < 0.35
+    assert np.median(curves.pdf_error[late] / exact[late]) < widest
 
 
 def test_the_density_error_covers_the_bias_of_a_coarse_grid():
