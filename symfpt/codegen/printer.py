@@ -13,10 +13,15 @@ import sympy
 from symfpt.errors import SymfptError
 from symfpt.formula.special import FiniteSum, erfcx, mittag_leffler
 from symfpt.runtime.tracked import DERIVATIVE_BOUNDS
-from symfpt.symbolic.nodes import LAG, STEP, OneSided, Power, S, Select, T
+from symfpt.symbolic.nodes import LAG, STEP, OneSided, Power, S, Select, T, readable
 
 ARGUMENT_NAMES = {T: "t", S: "s", LAG: "lag", STEP: "step"}
 INDENT = " " * 8
+CLASS_DOCSTRING = (
+    '"""Formulas in any arithmetic m, with parameters p and constants c. t >= s and lag = t - s."""'
+)
+# In operations. A longer constant is easier to read from its steps.
+LONGEST_IN_LEGEND = 40
 
 Outputs = Sequence[tuple[str, sympy.Expr]]
 
@@ -28,34 +33,63 @@ class Variable(sympy.Symbol):
 class FormulaWriter:
     """Writes the methods of one class of formulas, and gathers the constants that they share."""
 
-    def __init__(self, variables: dict[sympy.Symbol, str] = ARGUMENT_NAMES) -> None:
-        self._variables = variables
+    def __init__(
+        self, variables: dict[sympy.Symbol, str] = ARGUMENT_NAMES, class_name: str = "_Formulas"
+    ) -> None:
+        self._variables, self._class_name = variables, class_name
         self._constants: dict[sympy.Expr, Variable] = {}
         self._limits: dict[sympy.Expr, Variable] = {}
         self._limit_calls: dict[Variable, str] = {}
         self._methods: list[str] = []
 
-    def method(self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs) -> None:
+    def method(
+        self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs, about: str = ""
+    ) -> None:
         """Add a function of time. All that does not depend on time moves to `constants`."""
         hoist = functools.cache(lambda node: self._hoisted(node, hoist))
         signature = ", ".join(["m", "p", "c", *(self._variables[a] for a in arguments)])
         shared = _shared_powers([value for _, value in outputs])
         hoisted = [(label, hoist(value.xreplace(shared))) for label, value in outputs]
-        self._add(name, signature, hoisted)
+        self._add(name, signature, hoisted, about=about)
 
-    def algebra(self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs) -> None:
+    def algebra(
+        self, name: str, arguments: Sequence[sympy.Symbol], outputs: Outputs, about: str = ""
+    ) -> None:
         """Add a rational function of its arguments."""
         renamed = {argument: Variable(argument.name) for argument in arguments}
         signature = ", ".join(argument.name for argument in arguments)
-        self._add(name, signature, [(label, value.xreplace(renamed)) for label, value in outputs])
+        renamed_outputs = [(label, value.xreplace(renamed)) for label, value in outputs]
+        self._add(name, signature, renamed_outputs, about=about)
 
-    def source(self, attributes: dict[str, Any]) -> str:
+    def limit_name(self, limit: OneSided) -> str:
+        """Add the method whose limit is to be taken, and return its name."""
+        return str(self._with_limits_named(limit))
+
+    def times_of(self, node: sympy.Expr) -> str:
+        """Return the times that a node depends on, as further arguments of a call."""
+        return "".join(f", {name}" for x, name in self._variables.items() if x in node.free_symbols)
+
+    def source(self, attributes: dict[str, Any], constants: bool = True) -> str:
         """Return the class."""
-        constants = [(f"c{index}", value) for index, value in enumerate(self._constants)]
-        self._add("constants", "m, p", constants)
-        self._methods.insert(0, self._methods.pop())
+        if constants:
+            values = [(f"c{index}", value) for index, value in enumerate(self._constants)]
+            self._add("constants", "m, p", values, about=self._legend())
+            self._methods.insert(0, self._methods.pop())
         head = "".join(f"    {name} = {value!r}\n" for name, value in attributes.items())
-        return "\n".join([f"class _Formulas:\n{head}", *self._methods])
+        return "\n".join(
+            [f"class {self._class_name}:\n{INDENT[4:]}{CLASS_DOCSTRING}\n\n{head}", *self._methods]
+        )
+
+    def _legend(self) -> str:
+        lines = ["The constants of the other methods, which depend on the parameters alone.", ""]
+        for value, name in self._constants.items():
+            meaning = (
+                str(readable(value))
+                if _is_short(value)
+                else f"{name.name.replace('[', '')[:-1]} below"
+            )
+            lines.append(f"{INDENT}{name} = {meaning}")
+        return "\n".join([*lines, INDENT]) if self._constants else lines[0]
 
     def _varies(self, node: sympy.Expr) -> bool:
         return not node.free_symbols.isdisjoint(self._variables)
@@ -78,11 +112,13 @@ class FormulaWriter:
             return node.func(self._constant(fixed), *moving)
         return node.func(*map(hoist, node.args))
 
-    def _add(self, name: str, signature: str, outputs: Outputs, single: bool = False) -> None:
+    def _add(
+        self, name: str, signature: str, outputs: Outputs, single: bool = False, about: str = ""
+    ) -> None:
         values = [self._with_limits_named(value) for _, value in outputs]
         symbols = sorted({x for value in values for x in value.free_symbols}, key=str)
         names = {x: self._variables.get(x, x.name) for x in symbols}
-        lines = []
+        lines = [f'"""{about}"""'] if about else []
         for symbol in symbols:
             if symbol not in self._variables and not isinstance(symbol, Variable):
                 names[symbol] = f"p_{symbol.name}"
@@ -107,14 +143,15 @@ class FormulaWriter:
             return value.xreplace({node: self._with_limits_named(node) for node in limits})
         if value not in self._limits:
             name = f"{'limit' if isinstance(value, OneSided) else 'sum'}{len(self._limits)}"
-            times = "".join(f", {n}" for x, n in self._variables.items() if x in value.free_symbols)
+            times = self.times_of(value)
+            owner = self._class_name
             self._limits[value] = Variable(name)
             if isinstance(value, OneSided):
-                call = f"m.limit(_Formulas.{name}, p{times})"
+                call = f"m.limit({owner}.{name}, p{times})"
                 self._add(name, f"m, p, step{times}", [("value", value.args[0])], single=True)
             else:
                 term, index, first, last = value.args
-                call = f"finite_sum(m, p, _Formulas.{name}_range, _Formulas.{name}{times})"
+                call = f"finite_sum(m, p, {owner}.{name}_range, {owner}.{name}{times})"
                 self._add(f"{name}_range", "m, p", [("first", first), ("last", last)])
                 term = term.xreplace({index: Variable("index")})
                 self._add(name, f"m, p, index{times}", [("term", term)], single=True)
@@ -135,6 +172,10 @@ def _shared_powers(values: Sequence[sympy.Expr]) -> dict[sympy.Expr, sympy.Expr]
         for (base, _), family in families.items()
         for offset, power in family.items()
     }
+
+
+def _is_short(value: sympy.Expr) -> bool:
+    return sympy.count_ops(value) <= LONGEST_IN_LEGEND
 
 
 def _is_literal(number: sympy.Expr) -> bool:

@@ -1,5 +1,5 @@
-"""The support code that evaluates generated formulas to a guaranteed accuracy.
+"""The support code that evaluates generated formulas with a running estimate of their error.
 
-The library imports these files, and `symfpt generate` copies them into standalone modules. So
+The library imports these files, and `symfpt generate` copies what a module reaches into it. So
 they import only each other, `symfpt.errors`, NumPy, SciPy and mpmath, and share one namespace.
 """

@@ -19,6 +19,15 @@ CONSTANT_BITS = 128
 PROBE_TIME = Fraction(5, 8)
 # Probes span the time scales of any unit, so that no verdict depends on the unit.
 PROBE_TIMES = 0.7310585786300049 * 3.0 ** np.arange(-30, 31)
+# The earlier time of a probe over the later. Like the times, it is no value that a formula favours.
+EARLIER_SHARE = 0.37
+# A value this many error bounds from 0 is not rounding, even if the bound is somewhat short.
+SURELY_NONZERO = 1e3
+# Probes whose velocity variance is not finite in doubles, to be tried again in mpmath.
+MOST_SUSPECTS = 3
+# Parameters are a removable singularity if nudges of 2**-48 and 2**-96 agree to this tolerance.
+NUDGE_DEPTHS = (48, 96)
+NUDGE_RTOL = 1e-12
 
 
 def as_decimal(name: str, value: Any) -> Fraction:
@@ -31,13 +40,16 @@ def as_decimal(name: str, value: Any) -> Fraction:
     return Fraction(str(value)) if isinstance(value, float | np.floating) else as_fraction(value)
 
 
+def domain_rule(name: str, low: str, high: str) -> str:
+    return f"{name} > {low}" if high == "inf" else f"{low} < {name} < {high}"
+
+
 def check_domains(domains: Mapping[str, Any], parameters: Mapping[str, Fraction]) -> None:
     for name, (low, high) in domains.items():
         if not float(low) < float(parameters[name]) < float(high):
-            rule = f"{name} > {low}" if high == "inf" else f"{low} < {name} < {high}"
             raise SymfptError(
                 f"{name} = {float(parameters[name]):.15g} is outside the model's domain; "
-                f"choose {rule}."
+                f"choose {domain_rule(name, low, high)}."
             )
 
 
@@ -100,12 +112,13 @@ class Bound:
                 self._prepared[m.bits] = self.parameters, constants
                 return 0
             for direction in (-1, 1) if self.parameters else ():
-                near, nearer = self._probe(direction, 48), self._probe(direction, 96)
-                if abs(near - nearer) < 1e-12 * abs(nearer):
+                near, nearer = (self._probe(direction, depth) for depth in NUDGE_DEPTHS)
+                if abs(near - nearer) < NUDGE_RTOL * abs(nearer):
                     return direction
         return 0
 
     def _probe(self, direction: int, depth: int) -> Any:
+        # A singularity of order n costs n * depth bits, and orders up to 4 are allowed for.
         with MP_LOCK, Precise(CONSTANT_BITS + 4 * depth) as m:
             parameters = self._nudged(direction, depth)
             arguments = m, parameters, self._constants(m, parameters)
@@ -128,14 +141,14 @@ class Gaussian(Bound):
         """Say why the paths have no velocity, or return None if they have one."""
         with np.errstate(all="ignore"):
             *_, velocity, kink = self.call("moments_at", DOUBLES, DOUBLES.number(PROBE_TIMES))
-            if np.any(abs(kink.approx) > 1e3 * kink.error):
+            if np.any(abs(kink.approx) > SURELY_NONZERO * kink.error):
                 return "its covariance has a kink at t = s"
             suspects = PROBE_TIMES[np.broadcast_to(~np.isfinite(velocity.size), PROBE_TIMES.shape)]
         # Doubles cannot tell an infinite variance from an overflow.
-        for time in sorted(suspects, key=lambda time: abs(math.log(time)))[:3]:
+        for time in sorted(suspects, key=lambda time: abs(math.log(time)))[:MOST_SUSPECTS]:
             with MP_LOCK, Precise(CONSTANT_BITS) as m:
                 variance, _, velocity, kink = self.call("moments_at", m, m.number(float(time)))
-                if abs(kink.value) > 1e3 * kink.error:
+                if abs(kink.value) > SURELY_NONZERO * kink.error:
                     return "its covariance has a kink at t = s"
                 if MP.isfinite(variance.value) and not MP.isfinite(velocity.value):
                     return "its velocity has infinite variance"
@@ -147,12 +160,14 @@ class Gaussian(Bound):
             lags, zero = DOUBLES.number(PROBE_TIMES), DOUBLES.number(0)
             velocity = self.call("moments_at", DOUBLES, zero)[2]
             between = self.call("moments_between", DOUBLES, lags, zero, lags)[3]
-            return bool(np.any(abs(between.approx) - between.error > 1e3 * velocity.size))
+            return bool(
+                np.any(abs(between.approx) - between.error > SURELY_NONZERO * velocity.size)
+            )
 
     def require_defined(self) -> None:
         with np.errstate(all="ignore"):
             times = DOUBLES.number(PROBE_TIMES)
-            (covariance,) = self.call("as_typed", DOUBLES, times, 0.37 * times)
+            (covariance,) = self.call("as_typed", DOUBLES, times, EARLIER_SHARE * times)
         if not np.isfinite(covariance.size).any():
             raise SymfptError(
                 "The covariance is undefined or not real at these values of its parameters. "

@@ -23,6 +23,8 @@ from symfpt.runtime.vector import DOUBLES, FEW, climb, picked
 # Tolerances for each source of error. Together they stay within the budgets, 1e-12 and 1e-9.
 SINGLE_RTOL = 4e-13
 PAIR_RTOL = 3e-10
+DOUBLE_BITS = 53
+# exp(-1500) is 0 in doubles, whatever finite scale multiplies it.
 UNDERFLOWING_EXPONENT = 1500
 # From about this many lags, reading a table costs less than the formulas.
 LEAST_TABULATED = 256
@@ -37,10 +39,10 @@ class DoubleBackend:
     def __init__(self, rtol: float | None = None) -> None:
         self.rtol = rtol
 
-    def takes_at_once(self, a: Any, b: Any, c: Any) -> bool:
-        """Whether three arguments are plain finite numbers, which `rate` takes without checks."""
-        plain = type(a) in PLAIN_TYPES and type(b) in PLAIN_TYPES and type(c) in PLAIN_TYPES
-        return plain and math.isfinite(a) and math.isfinite(b) and math.isfinite(c)
+    def plain_numbers(self, *values: Any) -> list[float]:
+        """Return the values as floats if each is one finite number, and else an empty list."""
+        floats = [float(value) for value in values if type(value) in PLAIN_TYPES]
+        return floats if len(floats) == len(values) and math.isfinite(sum(floats)) else []
 
     def numbers(self, name: str, values: Any, *, decimal: bool = False) -> Any:
         try:
@@ -119,7 +121,9 @@ def _tracked(stage: Stage, rtol: float, atol_and_point: Sequence[Any]) -> Any:
             return rate.item(), accurate.item()
 
         exact = list(map(Fraction, point))
-        return [rate_at_point(stage, finish, 53, exact[: stage.times], exact[stage.times :])]
+        return [
+            rate_at_point(stage, finish, DOUBLE_BITS, exact[: stage.times], exact[stage.times :])
+        ]
 
     return climb(attempt, last_resort, atol_and_point)[0]
 

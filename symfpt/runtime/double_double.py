@@ -12,9 +12,23 @@ import numpy as np
 
 from symfpt.runtime.precise import MP, MP_LOCK, Precise
 
+# Dekker's factor, which cuts a double into two halves whose products are exact.
 SPLITTER = 2.0**27 + 1
 TABLE_SIZE = 256
 TABLE_BITS = 128
+# exp underflows below this, and overflows before it has been doubled this often.
+LEAST_EXPONENT = -800.0
+MOST_DOUBLINGS = 2000
+# Past this many steps of a table, the reduced argument has no more digits than a double.
+MOST_REDUCTIONS = 2.0**44
+# From here on tanh is 1 to 32 digits.
+TANH_SATURATION = 40
+# The trapezoidal rule for K keeps 32 digits with this step, below this order and in this range. For
+# a few points mpmath is quicker.
+BESSEL_STEP = 2.0**-4
+BESSEL_ORDERS = 10
+BESSEL_RANGE = (1e-6, 50)
+FEW_BESSELS = 50
 
 
 class DoubleDouble:
@@ -113,15 +127,16 @@ def _taylor(x: DoubleDouble, orders: Sequence[int], long_terms: int) -> DoubleDo
 
 def _reduce(x: DoubleDouble, step: DoubleDouble) -> tuple[Any, DoubleDouble]:
     count = np.rint(x.high / step.high)
-    count = np.where(abs(count) < 2.0**44, count, np.nan)
+    count = np.where(abs(count) < MOST_REDUCTIONS, count, np.nan)
     return np.nan_to_num(count).astype(np.int64), x - step * DoubleDouble(count)
 
 
+# Each series below stops where its terms fall under 1e-33 on the reduced argument.
 def _long_exp(x: DoubleDouble) -> DoubleDouble:
-    x = DoubleDouble.where(x.high < -800, DoubleDouble(-800.0), x)
+    x = DoubleDouble.where(x.high < LEAST_EXPONENT, DoubleDouble(LEAST_EXPONENT), x)
     count, rest = _reduce(x, _table("steps")[0])
     mantissa = _table("exp")[count % TABLE_SIZE] * _taylor(rest, range(10), 5)
-    return mantissa.scaled(np.minimum(count // TABLE_SIZE, 2000).astype(np.int32))
+    return mantissa.scaled(np.minimum(count // TABLE_SIZE, MOST_DOUBLINGS).astype(np.int32))
 
 
 def _long_log(x: DoubleDouble) -> DoubleDouble:
@@ -168,12 +183,30 @@ def _long_sech(x: DoubleDouble) -> DoubleDouble:
 
 def _long_tanh(x: DoubleDouble) -> DoubleDouble:
     saturated = DoubleDouble(np.sign(x.high))
-    return DoubleDouble.where(abs(x.high) > 40, saturated, _long_sinh(x) * _long_sech(x))
+    return DoubleDouble.where(
+        abs(x.high) > TANH_SATURATION, saturated, _long_sinh(x) * _long_sech(x)
+    )
 
 
 def _long_besselk(order: DoubleDouble, x: DoubleDouble) -> DoubleDouble:
+    """Matern covariances make this one special function common enough for a rule of its own."""
+    if np.ndim(order.high) or np.size(x.high) <= FEW_BESSELS or not abs(order.high) < BESSEL_ORDERS:
+        return _through_mpmath("besselk", order, x)
+    high, low = np.broadcast_arrays(x.high, x.low)
+    quick = (high > BESSEL_RANGE[0]) & (high < BESSEL_RANGE[1])
+    result = DoubleDouble(np.empty(high.shape), np.empty(high.shape))
+    by_mpmath = functools.partial(_through_mpmath, "besselk")
+    for part, rule in ((quick, _besselk_integral), (~quick, by_mpmath)):
+        if part.any():
+            long = rule(order, DoubleDouble(high[part], low[part]))
+            result.high[part], result.low[part] = long.high, long.low
+    return result
+
+
+def _besselk_integral(order: DoubleDouble, x: DoubleDouble) -> DoubleDouble:
     """Apply the trapezoidal rule to the integral of exp(-x cosh u) cosh(order u) over u > 0."""
-    step, reach = 2.0**-4, math.log(400 / x.high.min()) + 1.5
+    # At the reach, x cosh u is past 800, so the rest underflows. Blocks of 8 nodes add up in pairs.
+    step, reach = BESSEL_STEP, math.log(400 / x.high.min()) + 1.5
     u = DoubleDouble(step * np.arange(8 * math.ceil(reach / step / 8)).reshape(-1, 8, 1))
     cosh, weights = ONE / _long_sech(u), ONE / _long_sech(order * u)
     total = DoubleDouble(0.0)
@@ -196,29 +229,24 @@ LONG_FUNCTIONS: dict[str, Callable[..., DoubleDouble]] = {
     "cosh": lambda x: ONE / _long_sech(x),
     "sech": _long_sech,
     "tanh": _long_tanh,
+    "besselk": _long_besselk,
 }
 
 
 def long_function(name: str, *arguments: DoubleDouble) -> DoubleDouble:
-    """Apply a function by name. The rarer ones go through mpmath, once for each distinct point."""
     if name in LONG_FUNCTIONS:
         return LONG_FUNCTIONS[name](*arguments)
+    return _through_mpmath(name, *arguments)
+
+
+def _through_mpmath(name: str, *arguments: DoubleDouble) -> DoubleDouble:
+    """Apply one of the rarer functions, once for each distinct point."""
     parts = np.broadcast_arrays(*(part for x in arguments for part in (x.high, x.low)))
     points = np.stack([part.ravel() for part in parts], axis=1)
     distinct, index = np.unique(points, axis=0, return_inverse=True)
-    results = np.empty((2, len(distinct)))
-    quick = np.zeros(len(distinct), dtype=bool)
-    # Matern covariances make this one function common enough for a rule of its own.
-    if name == "besselk" and len(distinct) > 50 and abs(arguments[0].high) < 10:
-        quick = (distinct[:, 2] > 1e-6) & (distinct[:, 2] < 50)
-    if quick.any():
-        long = _long_besselk(arguments[0], DoubleDouble(*distinct[quick, 2:].T))
-        results[:, quick] = long.high, long.low
     with MP_LOCK, Precise(TABLE_BITS) as m:
         values = [
             m.apply(name, *(MP.mpf(high) + low for high, low in point.reshape(-1, 2).tolist()))
-            for point in distinct[~quick]
+            for point in distinct
         ]
-        long = DoubleDouble.rounded(np.array(values, dtype=object))
-    results[:, ~quick] = long.high, long.low
-    return DoubleDouble(*results)[index.reshape(parts[0].shape)]
+        return DoubleDouble.rounded(np.array(values, dtype=object))[index.reshape(parts[0].shape)]

@@ -1,9 +1,9 @@
 """n1 and n2 of a process at its walls, and the entry points of a generated module."""
 
 import functools
+import math
 import warnings
 from collections.abc import Sequence
-from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -43,13 +43,6 @@ def broadcast_together(*arrays: Any) -> list[Any]:
         raise SymfptError(f"The shapes {shapes} do not broadcast together.") from None
 
 
-def correlation_time(gaussian: Gaussian) -> float:
-    """Return sqrt(<x x> / <v v>) of a stationary process."""
-    with MP_LOCK, Precise(CONSTANT_BITS) as m:
-        position, _, velocity, _ = gaussian.call("moments_at", m, m.number(0))
-        return float(m.sqrt(m.over(position.value, velocity.value)))
-
-
 class Setting:
     """A generated module's process at some values of its parameters."""
 
@@ -60,11 +53,15 @@ class Setting:
         self.gaussian = gaussian = Gaussian(formulas, parameters)
         gaussian.require_defined()
         gaussian.require_velocity()
-        self.steady = formulas.stationary and formulas.constant_mean
         self.single = SingleStage(gaussian, self._above_mean)
         self.level_pair = PairStage(gaussian, self._level_walls)
         self.moving_pair = PairStage(gaussian, self._moving_walls)
-        self.steady_pair = functools.lru_cache(KEPT_SETTINGS)(self._steady_pair)
+
+    def n1_at_level(self, backend: Any, t: Any, level: Any, slope: Any) -> Any:
+        return backend.rates(self.single, [t], [level, slope])
+
+    def n2_at_level(self, backend: Any, t1: Any, t2: Any, level: Any) -> Any:
+        return backend.rates(self.level_pair, [np.minimum(t1, t2), np.maximum(t1, t2)], [level])
 
     def _above_mean(self, m: Arithmetic, t: Tracked, level: Any, slope: Any) -> list[Tracked]:
         mean, drift = self.gaussian.call("mean", m, t)
@@ -78,96 +75,125 @@ class Setting:
     def _moving_walls(self, m: Arithmetic, early: Tracked, late: Tracked, *wall: Tracked) -> Any:
         level1, level2, slope1, slope2, straight = wall
         level2 = m.select(-straight, level2, level1 + slope1 * (late - early))
-        return self._above_mean(m, early, level1, slope1) + self._above_mean(
-            m, late, level2, slope2
-        )
-
-    def _steady_pair(self, level: Fraction) -> PairStage:
-        return PairStage(self.gaussian, lambda m, *ts: self._level_walls(m, *ts, m.exact(level)))
+        first = self._above_mean(m, early, level1, slope1)
+        return first + self._above_mean(m, late, level2, slope2)
 
 
-# 0.1 and Fraction(0.1) are equal, but are read as different parameters.
-_kept_setting = functools.lru_cache(KEPT_SETTINGS, typed=True)(Setting)
+class StationarySetting(Setting):
+    """The same for a stationary process. At one level n1 is constant and n2 depends on the lag."""
+
+    def __init__(self, formulas: Any, *values: Any) -> None:
+        super().__init__(formulas, *values)
+        self._stage_at = functools.lru_cache(KEPT_SETTINGS)(self._new_stage)
+
+    def n1_at_level(self, backend: Any, t: Any, level: Any, slope: Any) -> Any:
+        if level.ndim or slope.ndim:
+            return super().n1_at_level(backend, t, level, slope)
+        return np.full(t.shape, backend.rate(self.single, 1.0, level.item(), slope.item()))
+
+    def n2_at_level(self, backend: Any, t1: Any, t2: Any, level: Any) -> Any:
+        if level.ndim:
+            return super().n2_at_level(backend, t1, t2, level)
+        stage, lag = self._stage_at(level.item()), np.asarray(abs(t2 - t1))
+        return backend.rates_by_lag(stage, lag, self._correlation_time)
+
+    def _new_stage(self, level: Any) -> PairStage:
+        exact = as_decimal("barrier", level)
+        return PairStage(self.gaussian, lambda m, s, t: self._level_walls(m, s, t, m.exact(exact)))
+
+    def _correlation_time(self) -> float:
+        with MP_LOCK, Precise(CONSTANT_BITS) as m:
+            position, _, velocity, _ = self.gaussian.call("moments_at", m, m.number(0))
+            return float(m.sqrt(m.over(position.value, velocity.value)))
 
 
-def _setting(formulas: Any, values: Sequence[Any]) -> Setting:
-    try:
-        return _kept_setting(formulas, *values)
-    except TypeError:  # an array or a list cannot be a key
-        return _kept_setting(formulas, *map(as_decimal, formulas.parameters, values))
+class Kernel:
+    """Checks the arguments of a module's n1 and n2, and keeps its latest settings."""
+
+    def __init__(self, formulas: Any, setting: type[Setting], backend: Any) -> None:
+        self._formulas, self._backend = formulas, backend
+        # 0.1 and Fraction(0.1) are equal, but are read as different parameters.
+        self._kept = functools.lru_cache(KEPT_SETTINGS, typed=True)(setting)
+
+    def _setting(self, values: Sequence[Any]) -> Setting:
+        try:
+            return self._kept(self._formulas, *values)
+        except TypeError:  # an array or a list cannot be a key
+            return self._kept(self._formulas, *map(as_decimal, self._formulas.parameters, values))
+
+    def n1(self, parameters: Sequence[Any], t: Any, barrier: Any, slope: Any) -> Any:
+        setting, backend = self._setting(parameters), self._backend
+        if (point := backend.plain_numbers(t, barrier, slope)) and t >= 0:
+            return backend.rate(setting.single, *point)
+        (t,) = checked_times(backend, t)
+        level = backend.numbers("barrier", barrier, decimal=True)
+        slope = backend.numbers("slope", slope, decimal=True)
+        if level.ndim or slope.ndim:
+            t, level, slope = broadcast_together(t, level, slope)
+        return setting.n1_at_level(backend, t, level, slope)[()]
+
+    def n2(self, parameters: Sequence[Any], t1: Any, t2: Any, *wall: Any) -> Any:
+        """`wall` is the barrier at the two times, and then its slopes there."""
+        setting, backend = self._setting(parameters), self._backend
+        barrier, barrier2, slope, slope2 = wall
+        if barrier2 is not None or slope2 is not None or type(slope) is not int or slope:
+            if barrier2 is None and (np.any(slope) or np.any(slope2)):
+                raise SymfptError("A barrier with a slope moves: give its value at t2 as barrier2.")
+            barrier2 = barrier if barrier2 is None else barrier2
+            slope2 = slope if slope2 is None else slope2
+            return self._moving(setting.moving_pair, t1, t2, barrier, barrier2, slope, slope2)
+        if (point := backend.plain_numbers(t1, t2, barrier)) and t1 >= 0 and t2 >= 0:
+            t1, t2, level = point
+            return backend.rate(setting.level_pair, min(t1, t2), max(t1, t2), level)
+        level = backend.numbers("The barrier", barrier, decimal=True)
+        t1, t2 = checked_times(backend, t1, t2)
+        if level.ndim:
+            t1, t2, level = broadcast_together(t1, t2, level)
+        return setting.n2_at_level(backend, t1, t2, level)[()]
+
+    def _moving(self, stage: PairStage, t1: Any, t2: Any, *wall: Any) -> Any:
+        backend, in_doubles = self._backend, np.asarray(wall[1]).dtype.kind == "f"
+        if (point := backend.plain_numbers(t1, t2, *wall)) and t1 >= 0 and t2 >= 0:
+            point = [point[i ^ 1 if t1 > t2 else i] for i in range(6)]
+            rounding, straight = _straightness(in_doubles, *point)
+            rate = backend.rate(stage, *point, float(straight))
+            if rounding and not straight:
+                point[3] += rounding
+                _warn_if_moved(
+                    not math.isclose(backend.rate(stage, *point, 0.0), rate, rel_tol=SPOILT_RTOL)
+                )
+            return rate
+
+        numbers = [backend.numbers("The barrier", value, decimal=True) for value in wall]
+        columns = broadcast_together(*checked_times(backend, t1, t2), *numbers)
+        swap = columns[0] > columns[1]
+        point = [np.where(swap, columns[i ^ 1], columns[i]) for i in range(6)]
+        rounding, straight = _straightness(in_doubles, *point)
+        point.append(np.where(straight, 1, 0))
+        rates = backend.rates(stage, point[:2], point[2:])
+        if np.any(rounding) and not np.all(straight):
+            lags = np.where(straight | (rates == 0), np.inf, point[1] - point[0])
+            closest = np.argsort(lags, axis=None)[:BUMPED_PAIRS]
+            point[3] = point[3] + rounding
+            *point, before = (np.ravel(column)[closest] for column in (*point, rates))
+            after = backend.rates(stage, point[:2], point[2:]).astype(float)
+            _warn_if_moved(not np.allclose(before.astype(float), after, SPOILT_RTOL, atol=0))
+        return rates[()]
 
 
-def _standalone_n1(
-    formulas: Any, backend: Any, parameters: Sequence[Any], t: Any, barrier: Any, slope: Any
-) -> Any:
-    setting = _setting(formulas, parameters)
-    if backend.takes_at_once(t, barrier, slope) and t >= 0:
-        return backend.rate(setting.single, float(t), float(barrier), float(slope))
-    (t,) = checked_times(backend, t)
-    wall = [
-        backend.numbers("barrier", barrier, decimal=True),
-        backend.numbers("slope", slope, decimal=True),
-    ]
-    if wall[0].ndim or wall[1].ndim:
-        t, *wall = broadcast_together(t, *wall)
-    elif setting.steady:
-        return np.full(t.shape, backend.rates(setting.single, [1.0], wall))[()]
-    return backend.rates(setting.single, [t], wall)[()]
+def _straightness(in_doubles: bool, early: Any, late: Any, *wall: Any) -> tuple[Any, Any]:
+    """Return the rounding of a barrier's values, and whether a line fits them to within it.
+
+    At small lags n2 magnifies that rounding, unless the line replaces the values.
+    """
+    level1, level2, slope1, slope2 = wall
+    rounding = ROUNDING * (abs(level1) + abs(level2) + abs(slope1) * late) if in_doubles else 0
+    gap = abs(level2 - level1 - slope1 * (late - early))
+    return rounding, (slope1 == slope2) & (gap <= rounding)
 
 
-def _standalone_n2(
-    formulas: Any,
-    backend: Any,
-    parameters: Sequence[Any],
-    times: Sequence[Any],
-    barriers: Sequence[Any],
-    slopes: Sequence[Any],
-) -> Any:
-    setting = _setting(formulas, parameters)
-    (t1, t2), (barrier, barrier2), (slope, slope2) = times, barriers, slopes
-    if barrier2 is not None:
-        return _moving_n2(setting, backend, times, [*barriers, slope, slope2])
-    if slope2 is not None or type(slope) is not int or slope:
-        if np.any(slope) or np.any(slope2):
-            raise SymfptError("A barrier with a slope moves: give its value at t2 as barrier2.")
-        return _moving_n2(setting, backend, times, [barrier, barrier, slope, slope2])
-    if backend.takes_at_once(t1, t2, barrier) and t1 >= 0 and t2 >= 0:
-        early, late = (t1, t2) if t1 < t2 else (t2, t1)
-        return backend.rate(setting.level_pair, float(early), float(late), float(barrier))
-
-    level = backend.numbers("The barrier", barrier, decimal=True)
-    t1, t2 = checked_times(backend, t1, t2)
-    if level.ndim:
-        t1, t2, level = broadcast_together(t1, t2, level)
-    elif setting.steady:
-        stage, lag = setting.steady_pair(as_decimal("barrier", level)), np.asarray(abs(t2 - t1))
-        return backend.rates_by_lag(stage, lag, lambda: correlation_time(setting.gaussian))[()]
-    return backend.rates(setting.level_pair, [np.minimum(t1, t2), np.maximum(t1, t2)], [level])[()]
-
-
-def _moving_n2(setting: Setting, backend: Any, times: Sequence[Any], given: list[Any]) -> Any:
-    """`given` is the barrier at the two times, and then its slopes."""
-    given[3] = given[2] if given[3] is None else given[3]
-    stage = setting.moving_pair
-    wall = [backend.numbers("The barrier", value, decimal=True) for value in given]
-    columns = broadcast_together(*checked_times(backend, *times), *wall)
-    swap = columns[0] > columns[1]
-    early, late, b1, b2, s1, s2 = (np.where(swap, columns[i ^ 1], columns[i]) for i in range(6))
-    # At small lags n2 magnifies the rounding of two barrier values, unless a line replaces them.
-    in_doubles = np.asarray(given[1]).dtype.kind == "f"
-    rounding = ROUNDING * (abs(b1) + abs(b2) + abs(s1) * late) if in_doubles else 0
-    straight = np.where((s1 == s2) & (abs(b2 - b1 - s1 * (late - early)) <= rounding), 1, 0)
-    rates = backend.rates(stage, [early, late], [b1, b2, s1, s2, straight])
-    if np.any(rounding) and not straight.all():
-        lags = np.where(straight | (rates == 0), np.inf, late - early)
-        closest = np.argsort(lags, axis=None)[:BUMPED_PAIRS]
-        bumped = [np.ravel(x)[closest] for x in (early, late, b1, b2 + rounding, s1, s2, straight)]
-        _warn_if_moved(np.ravel(rates)[closest], backend.rates(stage, bumped[:2], bumped[2:]))
-    return rates[()]
-
-
-def _warn_if_moved(rates: Any, bumped: Any) -> None:
-    if not np.allclose(rates.astype(float), bumped.astype(float), rtol=SPOILT_RTOL, atol=0):
+def _warn_if_moved(moved: bool) -> None:
+    if moved:
         warnings.warn(
             "Some times are so close that the rounding of the curved barrier's values spoils n2. "
             "For full accuracy, subtract the barrier's motion from the mean and generate again.",

@@ -14,6 +14,8 @@ import numpy as np
 
 from symfpt.runtime.vector import CHUNK
 
+# A panel's polynomial goes through this many Chebyshev nodes. It fits if its last three
+# coefficients are below the tolerance. Together the errors stay well within n2's budget.
 NODES = 16
 NODE_RTOL = 2e-11
 TAIL_TOLERANCE = 3e-11
@@ -104,8 +106,10 @@ class LagTable:
         is_long = centres[:, 0] > self._shortest_checked
         lags = np.exp(centres + halves * np.concatenate([nodes, checks]))
         values = np.full(lags.shape, np.nan)
-        values[is_long] = self._direct(lags[is_long], NODE_RTOL, False)
-        values[~is_long, :NODES] = self._direct(lags[~is_long, :NODES], NODE_RTOL, True)
+        needed = is_long[:, None] | (np.arange(lags.shape[1]) < NODES)
+        values[needed] = self._direct(lags[needed], NODE_RTOL, False)
+        if (hard := needed & ~is_long[:, None] & np.isnan(values)).any():
+            values[hard] = self._direct(lags[hard], NODE_RTOL, True)
         values = np.log(values)
         usable = (values[:, :NODES] > LEAST_LOGARITHM) & (values[:, :NODES] < math.inf)
         series = values[:, :NODES] @ to_series

@@ -19,11 +19,17 @@ from symfpt.runtime.statistics import Statistics, rate_error
 GUARD_BITS = 24
 # A rate below exp(-1e12) is returned as 0.
 VANISHING_EXPONENT = 10**12
+# A little over log(2): an integral is cut where it is below 2**-bits of its peak.
+DEPTH_PER_BIT = 0.7
+# The least size of a Gauss rule, and the share of the strip of analyticity that a panel relies on.
+NODES_PER_BIT = 0.36
+STRIP_SHARE = 0.75
 
 
 class MpmathBackend:
-    def takes_at_once(self, *arguments: Any) -> bool:
-        return False
+    def plain_numbers(self, *values: Any) -> list[float]:
+        """No number is read as a float here."""
+        return []
 
     def numbers(self, name: str, values: Any, *, decimal: bool = False) -> Any:
         """Read numbers exactly. A double is its binary value, or with `decimal` what was typed."""
@@ -53,6 +59,9 @@ class MpmathBackend:
         with np.errstate(all="ignore"):
             return np.vectorize(rate, otypes=[object])(*times, *others)
 
+    def rate(self, stage: Stage, *point: Any) -> Any:
+        return self.rates(stage, point[: stage.times], point[stage.times :])[()]
+
     def rates_by_lag(self, stage: Stage, lag: Any, time_scale: Callable[[], float]) -> Any:
         return self.rates(stage, [0, lag])
 
@@ -69,8 +78,12 @@ def _finish_precisely(bits: int, m: Precise, statistics: Statistics) -> tuple[An
     largest *= math.prod(abs(mean) + 1 for mean in statistics.shape[:2])
     if statistics.relative_error > rtol and statistics.absolute_error > rtol * largest:
         return MP.nan, False
+    # A tail magnifies relative errors by up to the fourth power of these.
     size = max(MP.mag(x) for x in (1, statistics.exponent, *statistics.shape[:2]))
-    with MP_LOCK, Precise(bits + GUARD_BITS + 4 * min(size, 40)) as short:
+    with (
+        MP_LOCK,
+        Precise(bits + GUARD_BITS + 4 * min(size, VANISHING_EXPONENT.bit_length())) as short,
+    ):
         moment = precise_moment(short, bits, statistics.shape)
         normalisation = MP.sqrt(2 * MP.pi) if len(statistics.shape) == 1 else 2 * MP.pi
         rate = statistics.scale / normalisation * MP.exp(-statistics.exponent) * moment
@@ -88,12 +101,13 @@ def precise_moment(m: Precise, bits: int, shape: Sequence[Any]) -> Any:
     if min(h, k) > bits:
         return h * k + above - 1
     integrate = functools.partial(_integrate_precisely, bits)
-    return integral_form_product(m, integrate, MP.mpf(0.7 * bits), +MP.pi, *shape)
+    return integral_form_product(m, integrate, MP.mpf(DEPTH_PER_BIT * bits), +MP.pi, *shape)
 
 
 @functools.cache
 def _gauss_rule(bits: int) -> list[tuple[Any, Any]]:
-    degree = 1 + math.ceil(math.log2(0.12 * bits))  # mpmath's degree d has 3 * 2**(d - 1) nodes
+    # mpmath's degree d has 3 * 2**(d - 1) nodes.
+    degree = 1 + math.ceil(math.log2(NODES_PER_BIT * bits / 3))
     return list(mpmath.calculus.quadrature.GaussLegendre(MP).calc_nodes(degree, bits + GUARD_BITS))
 
 
@@ -104,7 +118,7 @@ def _integrate_precisely(
         return MP.zero
     rule = _gauss_rule(bits)
     # An n-point rule converges like rho**(-2n) in the largest ellipse of analyticity.
-    widest = 1.5 * ANALYTIC_STRIP / math.sinh(bits * math.log(2) / (2 * len(rule)))
+    widest = 2 * STRIP_SHARE * ANALYTIC_STRIP / math.sinh(bits * math.log(2) / (2 * len(rule)))
     panels = max(LEAST_PANELS, int(MP.ceil((high - low) / widest)) if logarithmic else 0)
     half = (high - low) / (2 * panels)
     return half * MP.fsum(

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.special
 
+from symfpt.runtime.orthant_rules import ROOT_TWO_PI, corner_product, weakly_correlated_product
 from symfpt.runtime.tracked import Arithmetic
 from symfpt.runtime.vector import CHUNK, DOUBLES, in_chunks
 from symfpt.runtime.widths import FLOATS
 
-ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # In its logarithmic variable the integrand is analytic within this distance of the real axis.
 ANALYTIC_STRIP = math.pi / 4
 LEAST_PANELS = 4
@@ -20,16 +20,12 @@ LEAST_PANELS = 4
 PANEL_NODES = 16
 WIDEST_PANEL = 1.5
 INTEGRAL_DEPTH = 36
+# The further depth that makes up for the polynomial factors of an integrand.
+POLYNOMIAL_DEPTH = 4
 # Below this h, the continued fraction has converged by this level.
 FAR_TAIL = -4
 FRACTION_LEVELS = 40
-# Enough for 1e-10 up to |r| = 0.6.
-WEAK_NODES = 7
-# From x = LEAST_CORNER on, this rule and cut reach CORNER_RTOL, as the tests measure.
-LEAST_CORNER = 1.25
-CORNER_NODES = 20
-CORNER_DEPTH = 32
-CORNER_RTOL = 5e-12
+# The rounding error of the closed form, for each unit of its largest terms.
 CLOSED_FORM_ROUNDING = 6 * DOUBLES.unit
 BESIDE_ZERO = 1e-100
 
@@ -80,68 +76,16 @@ def positive_product(shape: Any, rtol: float, atol: Any) -> Any:
 
 def one_positive_product(shape: Sequence[float], rtol: float, atol: float) -> float:
     """Return the same for one point of floats."""
-    value, error = closed_form_product(*shape, m=FLOATS)
+    h, k, total, above, below = shape
+    value, error = closed_form_product(h, k, total, above, below, FLOATS)
     if not error <= rtol * value + atol:
         with np.errstate(all="ignore"):
             point = list(map(np.float64, shape))
             value, error = corner_product(*point)
             if not error <= rtol * value + atol:
                 value, _ = _integrated_product(*point)
-    return max(np.asarray(value).item() if type(value) is not float else value, 0.0)
-
-
-def weakly_correlated_product(h: Any, k: Any, total: Any, above: Any, below: Any) -> Any:
-    """Return the moment from Taylor's formula about r = 0, and a bound on its error.
-
-    The second derivative in r is the bivariate density (Price's theorem). For complex r in the
-    unit disc that is at most exp(-(h**2 + k**2) / 4), but for its root, which bounds the error of
-    a Gauss rule for the remainder.
-    """
-    nodes, weights = _jacobi_rule(WEAK_NODES)
-    r, half_h, half_k = above - 1, 0.5 * h * h, 0.5 * k * k
-    half_square, r_squared = half_h + half_k, r * r
-    inverse = 1 / (1 - r_squared * (1 - nodes) ** 2)
-    density = r * h * k * (1 - nodes)
-    density -= half_square
-    density *= inverse
-    np.exp(density, out=density)
-    density *= np.sqrt(inverse, out=inverse)
-    remainder = r_squared * (weights / (2 * math.pi) @ density)
-    root_h, root_k = np.exp(-0.5 * half_h), np.exp(-0.5 * half_k)
-    cdf_h, cdf_k = scipy.special.ndtr(h), scipy.special.ndtr(k)
-    both = cdf_h * cdf_k
-    means = (root_h * root_h / ROOT_TWO_PI + h * cdf_h) * (
-        root_k * root_k / ROOT_TWO_PI + k * cdf_k
-    )
-    # The rule converges as in the largest ellipse about [0, r] that stays in the disc.
-    convergence = r_squared / ((1 + np.sqrt(np.minimum(above, below))) ** 2) ** 2
-    truncation = r_squared * root_h * root_k / math.pi
-    for _ in range(WEAK_NODES):
-        truncation *= convergence
-    rounding = 4 * DOUBLES.unit * (4 + half_square) ** 2 * (both + remainder)
-    return means + r * both + remainder, truncation + rounding
-
-
-def corner_product(h: Any, k: Any, total: Any, above: Any, below: Any) -> tuple[Any, Any]:
-    """Return the moment where its weight lies in the quadrant's corner, and its error.
-
-    There only the remainder of `integral_form_product` is left. In the variable
-    x = a / w - d w its integrand is exp(-x**2) times a slowly varying factor.
-    """
-    nodes, weights = _jacobi_rule(CORNER_NODES)
-    a, d, end = -total / math.sqrt(8), abs(h - k) / math.sqrt(8), np.sqrt(above / below)
-    first = a / end - d * end
-    if not (first > LEAST_CORNER).any():
-        return 0 * first, np.inf + first * first
-    length = np.sqrt(first * first + CORNER_DEPTH) - first
-    x = first + length * nodes
-    x_squared = x * x
-    root = np.sqrt(x_squared + 4 * a * d)
-    w = 2 * a / (x + root)
-    w_squared = w * w
-    integrand = np.exp(-x_squared) * (end * end - w_squared) * w / ((1 + w_squared) ** 2 * root)
-    value = below / math.pi * np.exp(-((a + d) ** 2)) * length * (weights / nodes.T[0] @ integrand)
-    return value, np.where(first > LEAST_CORNER, CORNER_RTOL * value, np.inf)
+        value = np.asarray(value).item()
+    return max(value, 0.0)
 
 
 def closed_form_product(
@@ -184,7 +128,8 @@ def integral_form_product(
     """
     h, k, total, above, below = shape
     least, length = m.minimum(h, k), m.maximum(total, 0)
-    reach = m.sqrt(2 * depth + 8 + m.minimum(least, 0) ** 2)
+    depth = depth + POLYNOMIAL_DEPTH
+    reach = m.sqrt(2 * depth + m.minimum(least, 0) ** 2)
     on_line = integrate(
         lambda y: (y * (length - y) + above) * m.exp(-((least - y) ** 2) / 2),
         m.maximum(least - reach, 0),
@@ -194,12 +139,13 @@ def integral_form_product(
 
     a, d, end = total * total / 8, (h - k) ** 2 / 8, m.sqrt(above / below)
     peak = m.minimum(end * end, m.over(1 + m.sqrt(1 + 16 * a * d), 4 * d))
-    level = a / peak + d * peak + depth + 4 + 1.5 * m.log(m.maximum(peak, 1))
+    # The factor 1 / (1 + w**2)**2 times the step in log(w) falls as (w**2)**-1.5.
+    level = a / peak + d * peak + depth + 1.5 * m.log(m.maximum(peak, 1))
     root = level + m.sqrt(m.maximum(level * level - 4 * a * d, 0))
     low, high = m.sqrt(2 * a / root), m.minimum(end, m.sqrt(m.over(root, 2 * d)))
     # The variable is log(w + shift). Without a shift it resolves the cut-off exp(-a / w**2).
     bulk = m.sqrt(m.minimum(peak, 1))
-    shift = m.where(low < bulk * m.exp(-depth), bulk, 0)
+    shift = m.where(low < bulk * m.exp(POLYNOMIAL_DEPTH - depth), bulk, 0)
 
     def remainder(x: Any) -> Any:
         stretched = (end + shift) * m.exp(x)
@@ -210,16 +156,6 @@ def integral_form_product(
     bounds = (m.log((edge + shift) / (end + shift)) for edge in (m.minimum(low, high), high))
     off_line = integrate(remainder, next(bounds), next(bounds), True)
     return on_line / m.sqrt(2 * pi) + off_line * below / pi
-
-
-@functools.cache
-def _jacobi_rule(count: int) -> tuple[Any, Any]:
-    """Return a column of nodes, and their weights, for the integral of x f(x) over [0, 1]."""
-    # Golub and Welsch's method. SciPy's own would import its linear algebra, which is slow.
-    n = np.arange(count)
-    beside = np.sqrt(n[1:] * (n[1:] + 1)) / (2 * n[1:] + 1)
-    nodes, vectors = np.linalg.eigh(np.diag(1 / (2 * n + 1) / (2 * n + 3)) + np.diag(beside, -1))
-    return (nodes[:, None] + 1) / 2, vectors[0] ** 2 / 2
 
 
 @functools.cache

@@ -13,6 +13,16 @@ from symfpt.runtime.statistics import Statistics
 # Turns statistics into a rate, and says whether that is accurate enough.
 Finish = Callable[[Precise, Statistics], tuple[Any, bool]]
 
+# A limit's step is squared at most this often. Its first depth, in bits, is a multiple of
+# DEPTH_ROUNDING, so that limits share their precisions and the constants that go with them.
+MOST_SQUARINGS = 5
+DEPTH_ROUNDING = 32
+# The last bits of a limit, which need not settle.
+UNSETTLED_BITS = 16
+# A rate runs away as a power of the step if its logarithm jumps this far, or barely slows down.
+RUNAWAY_CHANGE = 8
+RUNAWAY_RATIO = 0.9
+
 
 def rate_at_point(
     stage: Stage, finish: Finish, bits: int, times: Sequence[Fraction], others: Sequence[Fraction]
@@ -76,8 +86,8 @@ def _limit(
     """Square a tiny step. A power of the step then changes ever more, a constant ever less."""
     rates: list[Any] = []
     changes: list[Any] = []
-    depth = 32 * math.ceil(1.5 * bits / 32)
-    for _ in range(5):
+    depth = DEPTH_ROUNDING * math.ceil(1.5 * bits / DEPTH_ROUNDING)
+    for _ in range(MOST_SQUARINGS):
         moved = sorted(time + Fraction(side * i, 2**depth) for i, time in enumerate(times, 1))
         rate = _refined(stage, finish, 2 ** (2 * depth).bit_length(), moved, others)
         if rate is None or rate == 0 or rate == math.inf:
@@ -86,10 +96,11 @@ def _limit(
         depth *= 2
         if len(rates) < 2:
             continue
-        with MP_LOCK, Precise(bits + 16):
+        with MP_LOCK, Precise(bits + UNSETTLED_BITS):
             changes.append(abs(MP.log(MP.mpf(rates[-1]) / rates[-2])))
-        if changes[-1] < MP.ldexp(1, 16 - bits):
+        if changes[-1] < MP.ldexp(1, UNSETTLED_BITS - bits):
             return rate
-        if changes[-1] > 8 or (len(changes) > 1 and changes[-1] > 0.9 * changes[-2]):
+        steady = len(changes) > 1 and changes[-1] > RUNAWAY_RATIO * changes[-2]
+        if steady or changes[-1] > RUNAWAY_CHANGE:
             return 0 if rates[-1] < rates[-2] else math.inf
     return None

@@ -17,15 +17,30 @@ from symfpt.runtime.tracked import Arithmetic, Tracked
 MP = mpmath.mp.clone()
 MP_LOCK = threading.RLock()
 
+# The precision is doubled until it has grown by this many bits, or by this factor if that is more.
 MOST_EXTRA_BITS = 12_000
-LIMIT_FIRST_DEPTH = 48
+MOST_GROWTH = 16
+# mpmath would work for minutes on a larger argument.
 LARGEST_ARGUMENT_BITS = 20_000
+# A limit's step is 2**-depth. The depth starts at a share of the precision, or this at least, and
+# doubles up to a multiple of the precision.
+LIMIT_FIRST_DEPTH = 48
+LIMIT_FIRST_SHARE = 5
+LIMIT_LAST_MULTIPLE = 8
+LIMIT_GUARD_BITS = 64
+# Squaring the step doubles the growth of a logarithm, the slowest divergence. Growth by this
+# factor counts as one, unless it is below this share of the value.
+DIVERGENT_GROWTH = 1.5
+NEGLIGIBLE_GROWTH = 1e-9
+# Past this order the series of K is no quicker than mpmath's limit.
+HIGHEST_SERIES_ORDER = 100
+SERIES_GUARD_BITS = 20
 
 
 def precision_ladder(first: int) -> Iterator[int]:
     """Yield the precisions to try in turn."""
     bits = first
-    while bits <= first + max(MOST_EXTRA_BITS, 16 * first):
+    while bits <= first + max(MOST_EXTRA_BITS, MOST_GROWTH * first):
         yield bits
         bits *= 2
 
@@ -40,9 +55,10 @@ def as_fraction(number: Any) -> Fraction:
 def _besselk(order: Any, x: Any) -> Any:
     """Sum the series at whole orders (DLMF 10.31.1), where mpmath takes a slow limit."""
     n = abs(int(order))
-    if order != int(order) or n > 100 or not 0 < x < MP.prec / 2:
+    if order != int(order) or n > HIGHEST_SERIES_ORDER or not 0 < x < MP.prec / 2:
         return MP.besselk(order, x)
-    with MP.extraprec(20 + 3 * int(x)):
+    # The terms are exp(2 x), or 3 x bits, larger than their sum.
+    with MP.extraprec(SERIES_GUARD_BITS + 3 * int(x)):
         square = x * x / 4
         head = MP.fsum(
             (-square) ** k * math.factorial(n - k - 1) / math.factorial(k) for k in range(n)
@@ -56,6 +72,12 @@ def _besselk(order: Any, x: Any) -> Any:
             weight += MP.mpf(n + 2 * k) / (k * (n + k))
         result = (head / (x / 2) ** n + (-x / 2) ** n * total) / 2
     return +result
+
+
+# Where mpmath's own function is slow.
+PRECISE_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    "besselk": _besselk,
+}
 
 
 class Precise(Arithmetic):
@@ -104,7 +126,7 @@ class Precise(Arithmetic):
         if not all(MP.isfinite(x) and MP.mag(x) < LARGEST_ARGUMENT_BITS for x in values):
             return MP.nan
         try:
-            result = _besselk(*values) if name == "besselk" else getattr(MP, name)(*values)
+            result = (PRECISE_FUNCTIONS.get(name) or getattr(MP, name))(*values)
         except ZeroDivisionError:
             return MP.inf
         except (ValueError, OverflowError, mpmath.libmp.NoConvergence):
@@ -129,18 +151,18 @@ class Precise(Arithmetic):
     def limits(self, formulas: Callable[["Precise", Fraction], Sequence[Any]]) -> list[Tracked]:
         """Take limits by squaring a tiny step until the values settle, vanish or run away."""
         histories: list[list[Tracked]] = []
-        depth = max(LIMIT_FIRST_DEPTH, self.bits // 5)
+        depth = max(LIMIT_FIRST_DEPTH, self.bits // LIMIT_FIRST_SHARE)
         while True:
             histories.append(self._resolved(formulas, depth))
             verdicts = [self._verdict(history) for history in zip(*histories, strict=True)]
-            if all(final for _, final in verdicts) or depth > 8 * self.bits:
+            if all(final for _, final in verdicts) or depth > LIMIT_LAST_MULTIPLE * self.bits:
                 return [value for value, _ in verdicts]
             depth *= 2
 
     def _resolved(self, formulas: Callable[..., Sequence[Any]], depth: int) -> list[Tracked]:
         # A removable singularity of order n costs n * depth bits; most have n <= 2.
         for order in (2, 4, 8):
-            with MP_LOCK, Precise(self.bits + 64 + order * depth) as m:
+            with MP_LOCK, Precise(self.bits + LIMIT_GUARD_BITS + order * depth) as m:
                 values = [m.number(value) for value in formulas(m, Fraction(1, 2**depth))]
             if all(value.error <= self.unit * value.size for value in values):
                 break
@@ -156,8 +178,11 @@ class Precise(Arithmetic):
         if sizes[-1] <= max(last.error, self.sqrt(self.unit) * sizes[0]):
             return Tracked(self, MP.zero, last.size), True
         growth = [later - earlier for earlier, later in itertools.pairwise(sizes[-3:])]
-        accelerates = len(growth) == 2 and growth[1] > 1.5 * growth[0] > 1e-9 * sizes[-3]
-        if accelerates and (len(history) > 4 or sizes[-1] > 1.5 * sizes[-2]):
+        accelerates = (
+            len(growth) == 2
+            and growth[1] > DIVERGENT_GROWTH * growth[0] > NEGLIGIBLE_GROWTH * sizes[-3]
+        )
+        if accelerates and (len(history) > 4 or sizes[-1] > DIVERGENT_GROWTH * sizes[-2]):
             return Tracked(self, last.value * MP.inf, MP.inf), True
         change = abs(last.value - history[-2].value)
         if len(history) > 2 and (before := abs(history[-2].value - history[-3].value)) > change:

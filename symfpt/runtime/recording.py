@@ -5,12 +5,15 @@ through products, and through sums of like signs, as plain numbers that are adde
 then. Only a sum that may cancel puts operations on the tape to bound its error.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
+from symfpt.runtime.bound import CONSTANT_BITS
+from symfpt.runtime.precise import MP_LOCK, Precise, as_fraction
 from symfpt.runtime.tape import NotRecordableError, Program, Tape
 from symfpt.runtime.tracked import (
     DERIVATIVE_BOUNDS,
@@ -22,10 +25,12 @@ from symfpt.runtime.tracked import (
 from symfpt.runtime.vector import DOUBLE_DOUBLES, DOUBLES
 
 # A tape's bounds are those of doubles. In a wider arithmetic they shrink with its rounding unit,
-# but no further than this: functions of pairs of doubles lose up to 8 bits on large arguments.
-WIDEST_UNIT = 2.0**-95
+# but no further than the constants' digits allow.
+WIDEST_UNIT = 2.0 ** (8 - CONSTANT_BITS)
 # An error that does not shrink with the unit is entered this much larger.
 UNSHRINKING = DOUBLES.unit / WIDEST_UNIT
+# Pairs of doubles cannot hold a smaller constant.
+LEAST_CONSTANT = DOUBLE_DOUBLES.underflow
 
 # Maps a node to its weight in a sum of absolute values.
 Weights = dict[int, float]
@@ -113,6 +118,7 @@ class Recorder(Arithmetic):
 
     def __init__(self, inputs: int) -> None:
         self.tape = Tape(inputs)
+        self._adopted: dict[Any, tuple[Any, list[Recorded]]] = {}
 
     def __getattr__(self, name: str) -> Any:
         raise NotRecordableError(name)
@@ -146,27 +152,33 @@ class Recorder(Arithmetic):
     def is_power_of_two(self, node: int) -> bool:
         return node in self.tape.known and abs(np.frexp(self.tape.known[node])[0]) == 0.5
 
-    def constant(self, long: Tracked) -> Recorded:
-        """Take over a constant that is tracked in pairs of doubles."""
-        high, low, error = float(long.value.high), float(long.value.low), long.error * UNSHRINKING
-        node, rounding = self.tape.constant(high, low), self.unit if low else 0.0
-        if error < self.unit * abs(high):
-            return Recorded(self, node, float(rounding + error / abs(high)), {})
-        return Recorded(self, node, rounding, {self.tape.one: float(error)} if error else {})
-
     def adopt(self, prepare: Callable[..., tuple[Any, list[Tracked]]]) -> tuple[Any, Sequence[Any]]:
-        parameters, constants = prepare(DOUBLE_DOUBLES)
-        return parameters, [self.constant(constant) for constant in constants]
+        if prepare not in self._adopted:
+            with MP_LOCK, Precise(CONSTANT_BITS) as m:
+                parameters, constants = prepare(m)
+            self._adopted[prepare] = parameters, [self._adopted_constant(c) for c in constants]
+        return self._adopted[prepare]
+
+    def _adopted_constant(self, constant: Tracked) -> Recorded:
+        if not LEAST_CONSTANT < abs(float(constant.value)) < math.inf and constant.value:
+            return self.number(math.nan)
+        exact, error = self.exact(as_fraction(constant.value)), float(constant.error) * UNSHRINKING
+        size = abs(self.tape.known[exact.node])
+        if error < self.unit * size:
+            return Recorded(self, exact.node, exact.relative + error / size, {})
+        return Recorded(self, exact.node, exact.relative, {self.tape.one: error} if error else {})
 
     def number(self, value: Any) -> Recorded:
         if isinstance(value, Recorded):
             return value
         if not isinstance(value, int | float):
             raise NotRecordableError(type(value))
-        return Recorded(self, self.tape.constant(value), 0.0, {})
+        return Recorded(self, self.tape.constant(float(value)), 0.0, {})
 
-    def exact(self, value: Fraction) -> Recorded:  # type: ignore[override]
-        return self.constant(DOUBLE_DOUBLES.exact(value))
+    def exact(self, value: Fraction) -> Recorded:
+        if float(value) == value:
+            return self.number(float(value))
+        return Recorded(self, self.tape.constant(value), self.unit, {})
 
     def select(self, switch: Any, at_or_above_zero: Any, below_zero: Any) -> Recorded:
         tape = self.tape
@@ -250,6 +262,10 @@ class Recording:
     def widened(self, m: Any, *point: Any) -> list[Any]:
         """Return the outputs alone, in a wider arithmetic."""
         return self._program(m, ())(*point)
+
+    def shrinkage(self, m: Any) -> float:
+        """Return the share of the bounds that is left in a wider arithmetic."""
+        return max(m.unit * m.function_units, WIDEST_UNIT) / DOUBLES.unit
 
     def runs_in(self, m: Any) -> bool:
         """Whether a wider arithmetic has all the functions of the formula."""

@@ -1,6 +1,6 @@
 """Rates at regular points, from a recording of the formulas, in the narrowest width that serves.
 
-A point is left as NaN if a variance vanishes or is negative there, if a formula is 0/0, or if 28
+A point is left as NaN if a variance vanishes or is negative there, if a formula is 0/0, or if 36
 digits are too few. Tracked arithmetic deals with those.
 """
 
@@ -14,16 +14,15 @@ import numpy as np
 
 from symfpt.runtime.conditioning import PAIR_UNITS, SINGLE_UNITS, pair_crossing, single_crossing
 from symfpt.runtime.orthant import one_positive_product, positive_mean, positive_product
-from symfpt.runtime.recording import WIDEST_UNIT, NotRecordableError, Recording
+from symfpt.runtime.recording import NotRecordableError, Recording
 from symfpt.runtime.stages import Stage
+from symfpt.runtime.statistics import LARGEST_FIRST_ORDER
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLE_DOUBLES, DOUBLES, in_chunks, picked
 from symfpt.runtime.widths import DECIMAL_CONTEXT, DECIMALS, FLOATS, LONG_DOUBLES
 
 # Absolute errors below this do not count.
 SMALLEST_RATE = 1e-300
-# A first-order bound is trusted up to this relative error.
-LARGEST_FIRST_ORDER = 0.05
 # The statistics may use this many tolerances, beside the one of the orthant moment.
 STATISTICS_SHARE = 2
 # Up to this many points cost less as decimals than as an array of pairs of doubles.
@@ -43,9 +42,11 @@ class RegularRates:
         self._crossing: Any = (
             single_crossing if self._single else functools.partial(pair_crossing, sign=stage.sign)
         )
-        self._widths: list[Any] = [DOUBLE_DOUBLES]
-        if LONG_DOUBLES.is_wider and self._recording.runs_in(LONG_DOUBLES):
-            self._widths.insert(0, LONG_DOUBLES)
+
+    @functools.cached_property
+    def _long(self) -> list[Any]:
+        """Long doubles, if they are of any use here."""
+        return [LONG_DOUBLES] * (LONG_DOUBLES.is_wider and self._recording.runs_in(LONG_DOUBLES))
 
     @classmethod
     def of(cls, stage: Stage, inputs: int) -> "RegularRates | None":
@@ -64,11 +65,15 @@ class RegularRates:
                 statistics = self._crossing(FLOATS, values, errors)
             except (ArithmeticError, ValueError):
                 statistics = [math.nan] * self._rows
-            allowed, widths = STATISTICS_SHARE * rtol, iter(self._widths)
-            while not (statistics[0] <= allowed or _negligible(FLOATS, statistics, SMALLEST_RATE)):
-                if (m := next(widths, None)) is None:
-                    return math.nan
-                statistics = self._widened_point(m, [*point, *errors])
+            allowed = STATISTICS_SHARE * rtol
+            if not statistics[0] <= allowed:
+                widths = iter([*self._long, DECIMALS])
+                while not (
+                    statistics[0] <= allowed or _negligible(FLOATS, statistics, SMALLEST_RATE)
+                ):
+                    if (m := next(widths, None)) is None:
+                        return math.nan
+                    statistics = self._widened_point(m, [*point, *errors])
             _, _, exponent, scale, *shape = statistics
             factor = scale / self._normalisation * math.exp(-exponent)
             if self._single:
@@ -79,26 +84,28 @@ class RegularRates:
 
     def at_points(self, point: Sequence[Any], size: int, rtol: float, atol: Any) -> Any:
         """Return `size` rates. A coordinate, or `atol`, is a flat array or one number for all."""
-        # In these cases tracked doubles settle most of the rest, for less than pairs of doubles.
-        widths = iter(self._widths[:-1] if self._fitted or atol.any() else self._widths)
+        # In these cases tracked doubles settle most of the rest, for less than 30 digits cost.
+        widest = [] if self._fitted or atol.any() else [DOUBLE_DOUBLES, DECIMALS]
         allowed, atol = STATISTICS_SHARE * rtol, atol + SMALLEST_RATE
         rows = in_chunks(self._in_doubles, point, size)
         statistics, inputs = rows[: self._rows], [*point, *rows[self._rows :]]
-        pending = (~(statistics[0] <= allowed)).nonzero()[0]
-        part = [picked(row, pending) for row in statistics] if pending.size else []
-        while pending.size:
-            settled = (part[0] <= allowed) | _negligible(DOUBLES, part, picked(atol, pending))
-            pending = pending[~(settled | np.zeros(pending.size, bool))]
-            if not pending.size:
-                break
-            m = next(widths, None)
-            part = self._widened_all(m, [picked(row, pending) for row in inputs], pending.size)
-            for index, row in enumerate(part):
-                if not np.ndim(statistics[index]):
-                    statistics[index] = np.full(size, statistics[index])
-                statistics[index][pending] = row
-            if m is None:
-                break
+
+        def unsettled(points: Any, part: Sequence[Any]) -> Any:
+            settled = (part[0] <= allowed) | _negligible(DOUBLES, part, picked(atol, points))
+            return points[~np.broadcast_to(settled, points.shape)]
+
+        pending = np.flatnonzero(np.full(size, ~(statistics[0] <= allowed)))
+        if pending.size:
+            statistics = [x if np.ndim(x) else np.full(size, x) for x in statistics]
+            pending = unsettled(pending, [row[pending] for row in statistics])
+            for m in self._long + widest:
+                if pending.size > (FEW_DECIMALS if m is DOUBLE_DOUBLES else 0):
+                    part = self._widened_all(m, [picked(x, pending) for x in inputs], pending.size)
+                    for row, values in zip(statistics, part, strict=True):
+                        row[pending] = values
+                    pending = unsettled(pending, part)
+            for row in statistics:
+                row[pending] = np.nan
 
         _, _, exponent, scale, *shape = statistics
         factor = scale / self._normalisation * np.exp(-exponent)
@@ -111,19 +118,14 @@ class RegularRates:
         return self._crossing(DOUBLES, values, errors) + errors
 
     def _widened_all(self, m: Any, inputs: Sequence[Any], size: int) -> Any:
-        if m is None:
-            return [np.nan] * self._rows
-        if size > FEW_DECIMALS or m is not DOUBLE_DOUBLES:
+        if m is not DECIMALS:
             return in_chunks(functools.partial(self._widened, m), inputs, size)
         points = np.transpose([np.full(size, column) for column in inputs]).tolist()
         return np.transpose([self._widened_point(m, point) for point in points])
 
     def _widened_point(self, m: Any, inputs: Sequence[float]) -> list[float]:
         try:
-            if m is DOUBLE_DOUBLES:
-                with decimal.localcontext(DECIMAL_CONTEXT):
-                    return self._widened(DECIMALS, *inputs)
-            with np.errstate(all="ignore"):
+            with decimal.localcontext(DECIMAL_CONTEXT), np.errstate(all="ignore"):
                 return list(map(float, self._widened(m, *inputs)))
         except (ArithmeticError, ValueError):
             return [math.nan] * self._rows
@@ -132,7 +134,7 @@ class RegularRates:
         count = self._recording.inputs
         values = self._recording.widened(m, *map(m.lift, point_and_errors[:count]))
         error, *rest = self._crossing(m, values, point_and_errors[count:])
-        return [error * (max(m.unit, WIDEST_UNIT) / DOUBLES.unit), *rest]
+        return [error * self._recording.shrinkage(m), *rest]
 
 
 def _negligible(m: Any, statistics: Any, atol: Any) -> Any:

@@ -8,11 +8,13 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from symfpt.runtime.bound import Gaussian
+from symfpt.runtime.bound import SURELY_NONZERO, Gaussian
 from symfpt.runtime.tracked import Arithmetic, Tracked
 
 # A quantity is surely negative when it is this many error bounds below 0.
-SURELY = 8
+SURELY_NEGATIVE = 8
+# A first-order bound is trusted up to this relative error.
+LARGEST_FIRST_ORDER = 0.1
 
 
 class Statistics(NamedTuple):
@@ -20,7 +22,7 @@ class Statistics(NamedTuple):
     scale: Any  # still lacks the density's power of 2 pi
     shape: tuple[Any, ...]  # (h,), or (h, k, h + k, 1 + r, 1 - r), each to full relative accuracy
     relative_error: Any  # of the rate; valid when it is small
-    absolute_error: Any  # of the rate; always valid
+    absolute_error: Any  # of the rate; valid for a large error too
     least_exponent: Any  # from the positions alone, so valid where the variance is 0
     indefinite: Any  # the moments are not those of any process
 
@@ -55,7 +57,7 @@ def _least_exponent(m: Arithmetic, height: Tracked, variance: Tracked) -> Any:
 
 
 def _is_negative(number: Tracked) -> Any:
-    return number.approx < -SURELY * number.error
+    return number.approx < -SURELY_NEGATIVE * number.error
 
 
 def _spread(m: Arithmetic, exponent: Tracked, determinant: Tracked) -> Any:
@@ -76,8 +78,8 @@ def single_statistics(
     absolute = spread * v.reach + v.mean_error + v.deviation_error
     absolute = scale * m.exp(exponent.error - exponent.approx + v.tail) * absolute
     still = m.where(mean.size + variance.size == 0, math.inf, 0)
-    rough_here = abs(kink.approx) > 1e3 * kink.error
-    indefinite = _is_negative(xx) | _is_negative(variance) | rough_here
+    has_kink = abs(kink.approx) > SURELY_NONZERO * kink.error
+    indefinite = _is_negative(xx) | _is_negative(variance) | has_kink
     return Statistics(
         exponent.approx,
         scale,
@@ -112,7 +114,7 @@ def pair_statistics(
     h, k, total = m.approx(u.mean), m.approx(v.mean), m.approx(u.mean + v.mean)
     above, below = m.approx(one + r), m.approx(one - r)
     indefinite = _is_negative(determinant) | _is_negative(variance1) | _is_negative(variance2)
-    indefinite = indefinite | (m.minimum(above, below) < -SURELY * r_error)
+    indefinite = indefinite | (m.minimum(above, below) < -SURELY_NEGATIVE * r_error)
     # Rounding can carry r past -1 or 1, by no more than its error.
     above, below = (m.minimum(m.maximum(gap, m.unit), 2) for gap in (above, below))
 
@@ -151,4 +153,6 @@ def pair_statistics(
 def rate_error(m: Arithmetic, statistics: Statistics, rate: Any) -> Any:
     """Return the smaller of the two error bounds that hold."""
     relative, absolute = statistics.relative_error, statistics.absolute_error
-    return m.where((relative < 0.1) & (relative * rate < absolute), relative * rate, absolute)
+    return m.where(
+        (relative < LARGEST_FIRST_ORDER) & (relative * rate < absolute), relative * rate, absolute
+    )

@@ -2,9 +2,9 @@
 
 import operator
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any
 
-from symfpt.runtime.double_double import DoubleDouble
 from symfpt.runtime.vector import DOUBLES
 
 OPERATORS: dict[str, Callable[..., Any]] = {
@@ -43,9 +43,9 @@ class Tape:
         self._numbers: dict[tuple[Any, ...], int] = {}
         self.zero, self.one = self.constant(0.0), self.constant(1.0)
 
-    def constant(self, high: float, low: float = 0.0) -> int:
-        number = self._number(("constant", float(high), float(low)))
-        self._know(number, high)
+    def constant(self, value: float | Fraction) -> int:
+        number = self._number(("constant", value))
+        self._know(number, value)
         return number
 
     def apply(self, operation: Any, *operands: int) -> int:
@@ -69,7 +69,7 @@ class Tape:
             raise NotRecordableError("length")
         return number
 
-    def _know(self, number: int, value: float) -> None:
+    def _know(self, number: int, value: float | Fraction) -> None:
         self.known[number] = float(value)
         self.signs[number] = -1 if value < 0 else 1
 
@@ -130,9 +130,8 @@ class Program:
         for number in sorted(last_use.keys() - place.keys()):
             operation, *operands = tape.nodes[number]
             if number in given or operation == "constant":
-                long = DoubleDouble(given[number]) if given else DoubleDouble(*operands)
                 place[number] = tape.inputs + len(self._registers)
-                self._registers.append(m.rounded(long))
+                self._registers.append(m.rounded(given[number] if given else operands[0]))
                 continue
             free += [place[operand] for operand in set(operands) if last_use[operand] == number]
             if not free:

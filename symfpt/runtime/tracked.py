@@ -1,4 +1,4 @@
-"""Numbers that carry a running bound on their rounding error.
+"""Numbers that carry a running bound on their rounding error, to first order.
 
 A generated formula is written once, against an `Arithmetic` named `m`. Running it in doubles tells
 both the value and whether cancellation has spoilt it; if so, it is run again in a wider arithmetic.

@@ -39,6 +39,7 @@ class Doubles(Arithmetic):
     """Double precision. Use it with NumPy's floating-point warnings off."""
 
     unit = 2.0**-53
+    function_units = 1  # how much more the elementary functions lose than those of doubles
     underflow = 1e-307
     where = choose = staticmethod(np.where)
     maximum = staticmethod(np.maximum)
@@ -65,9 +66,8 @@ class Doubles(Arithmetic):
     def named(self, name: str) -> Callable[..., Any]:
         return DOUBLE_FUNCTIONS.get(name) or getattr(np, name)
 
-    def rounded(self, long: DoubleDouble) -> Any:
-        """Return the value of a constant that is known to 32 digits."""
-        return np.float64(long.high)
+    def rounded(self, constant: float | Fraction) -> Any:
+        return np.float64(constant)
 
     def narrow(self, long: DoubleDouble, error: float) -> Tracked:
         """Track a constant that is known to 32 digits."""
@@ -88,10 +88,11 @@ class DoubleDoubles(Doubles):
     """About 31 digits, at a tenth of the speed of doubles."""
 
     unit = 2.0**-103
+    function_units = 256  # They reduce their arguments, which may be this large.
     underflow = 1e-290
     choose = staticmethod(DoubleDouble.where)  # type: ignore[assignment]
     one = DoubleDouble(1.0)
-    root_of = staticmethod(LONG_FUNCTIONS["sqrt"])  # type: ignore[assignment]
+    root_of = staticmethod(LONG_FUNCTIONS["sqrt"])
 
     def approx(self, value: Any) -> Any:
         return value.high if isinstance(value, DoubleDouble) else value
@@ -102,8 +103,11 @@ class DoubleDoubles(Doubles):
     def named(self, name: str) -> Callable[..., Any]:
         return functools.partial(long_function, name)
 
-    def rounded(self, long: DoubleDouble) -> Any:
-        return long
+    def rounded(self, constant: float | Fraction) -> Any:
+        high = np.float64(constant)
+        return DoubleDouble(
+            high, 0.0 if isinstance(constant, float) else float(constant - Fraction(high))
+        )
 
     def narrow(self, long: DoubleDouble, error: float) -> Tracked:
         return Tracked(self, long, error + abs(long.low) * Doubles.unit, 0)

@@ -4,23 +4,34 @@ import decimal
 import math
 from collections.abc import Callable
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
-from symfpt.runtime.double_double import DoubleDouble
 from symfpt.runtime.precise import MP, MP_LOCK, Precise
 from symfpt.runtime.recording import WIDEST_UNIT, NotRecordableError
-from symfpt.runtime.vector import Doubles
+from symfpt.runtime.vector import DOUBLE_DOUBLES, Doubles
 
-# Three digits more than WIDEST_UNIT asks for. Nothing raises: what is undefined becomes NaN.
-DECIMAL_CONTEXT = decimal.Context(prec=32, Emin=-9999, Emax=9999, traps=[])
-DECIMAL_BITS = 110
+# Two digits more than WIDEST_UNIT asks for. Nothing raises: what is undefined becomes NaN.
+DECIMAL_CONTEXT = decimal.Context(prec=39, Emin=-9999, Emax=9999, traps=[])
+DECIMAL_BITS = 133
+
+
+def _decimal_log(x: Decimal) -> Decimal:
+    """Correct the logarithm in doubles by Halley's step, which costs less than `Decimal.ln`."""
+    guess = Decimal.from_float(math.log(x))
+    if abs(guess) < 0.5:  # Near 1 the step would lose relative digits.
+        return x.ln()
+    power = guess.exp()
+    return guess + 2 * (x - power) / (x + power)
+
+
 DECIMAL_FUNCTIONS: dict[str, Callable[..., Decimal]] = {
     "exp": Decimal.exp,
-    "log": Decimal.ln,
+    "log": _decimal_log,
     "sqrt": Decimal.sqrt,
-    "power": lambda base, exponent: (exponent * base.ln()).exp(),
+    "power": lambda base, exponent: (exponent * _decimal_log(base)).exp(),
 }
 
 
@@ -38,7 +49,7 @@ class Floats(Doubles):
 
     choose = where  # type: ignore[assignment]
 
-    def ndtr(self, x: float) -> float:  # type: ignore[override]
+    def ndtr(self, x: float) -> float:
         return 0.5 * math.erfc(-x / math.sqrt(2))
 
     def named(self, name: str) -> Callable[..., Any]:
@@ -52,12 +63,12 @@ class Floats(Doubles):
 
         return on_floats
 
-    def rounded(self, long: DoubleDouble) -> float:
-        return long.high
+    def rounded(self, constant: float | Fraction) -> float:
+        return float(constant)
 
 
 class Decimals(Floats):
-    """One number of 32 digits at a time, under `DECIMAL_CONTEXT`. Unlike mpmath, it runs in C."""
+    """One number of 39 digits at a time, under `DECIMAL_CONTEXT`. Unlike mpmath, it runs in C."""
 
     unit = WIDEST_UNIT
     one = Decimal(1)  # type: ignore[assignment]
@@ -71,23 +82,30 @@ class Decimals(Floats):
 
         return DECIMAL_FUNCTIONS.get(name, through_mpmath)
 
-    def rounded(self, long: DoubleDouble) -> Any:
-        return DECIMAL_CONTEXT.add(self.lift(long.high), self.lift(long.low))
+    def rounded(self, constant: float | Fraction) -> Any:
+        if isinstance(constant, float):
+            return self.lift(constant)
+        return DECIMAL_CONTEXT.divide(constant.numerator, constant.denominator)
 
 
 class LongDoubles(Doubles):
     """19 digits on most Intel and AMD machines, and no more than doubles on some others."""
 
     one = np.longdouble(1)
-    # Four roundings, to cover the power below.
-    unit = max(2 * float(np.finfo(np.longdouble).eps), WIDEST_UNIT)
-    approx = staticmethod(np.float64)  # type: ignore[assignment]
-    lift = staticmethod(np.longdouble)  # type: ignore[assignment]
+    # Its constants come through pairs of doubles, which some long doubles would outdo.
+    unit = max(float(np.finfo(np.longdouble).eps) / 2, DOUBLE_DOUBLES.unit)
+    function_units = 4  # for the power below
+
+    def approx(self, value: Any) -> Any:
+        return value.astype(float) if value.ndim else np.float64(value)
+
+    def lift(self, number: Any) -> Any:
+        return self.one * number if isinstance(number, float) else number.astype(np.longdouble)
 
     @property
     def is_wider(self) -> bool:
         """Some emulators claim the digits and do not keep them."""
-        return self.unit < Doubles.unit and self.one + self.unit != self.one
+        return self.unit < Doubles.unit and self.one + 2 * self.unit != self.one
 
     def named(self, name: str) -> Callable[..., Any]:
         if name == "power":  # five times as fast as the library's own
@@ -97,7 +115,8 @@ class LongDoubles(Doubles):
             raise NotRecordableError(name)
         return function
 
-    def rounded(self, long: DoubleDouble) -> Any:
+    def rounded(self, constant: float | Fraction) -> Any:
+        long = DOUBLE_DOUBLES.rounded(constant)
         return np.longdouble(long.high) + long.low
 
 

@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -9,6 +10,8 @@ from symfpt import Process, SymfptError, crossing_rates
 from symfpt.processes.posing import walls_of
 from symfpt.rates.gaussian import GaussianRates
 from symfpt.runtime.double_backend import DoubleBackend
+from symfpt.runtime.regular import RegularRates
+from symfpt.runtime.widths import LongDoubles
 from tests.reference import process_of, row_id, rows
 
 GAUSSIAN = "exp(-tau**2/2)"
@@ -190,21 +193,37 @@ def test_bad_times_are_refused(t, backend):
         (Process("matern52", mean="3*t"), "20 + sin(t)"),
         (Process("random_acceleration"), "1 + t**2"),
         (Process("oscillator", zeta=0.01), 20),
+        (Process("fbm_smoothed", H=0.3, delta=0.5), 1),
     ],
     ids=repr,
 )
-def test_values_accepted_in_doubles_survive_a_tighter_tolerance(process, barrier):
+def test_values_accepted_in_doubles_survive_a_tighter_tolerance(process, barrier, monkeypatch):
     rng = np.random.default_rng(0)
     t1 = 10 ** rng.uniform(-1, 1.5, 4000)
     t2 = t1 + 10 ** rng.uniform(-2, 1.5, t1.size)
     rates = crossing_rates(process, barrier)
-    tight = GaussianRates(
-        process._definition.law,
-        walls_of(process._definition, barrier, "upper"),
-        DoubleBackend(1e-13),
-    )
-    np.testing.assert_allclose(rates.n2(t1, t2), tight.n2(t1, t2), rtol=1e-9, atol=1e-285)
-    np.testing.assert_allclose(rates.n1(t1), tight.n1(t1), rtol=1e-12, atol=1e-285)
+    pairs, singles = rates.n2(t1, t2), rates.n1(t1)
+    # Tracked arithmetic conditions and bounds in another way.
+    monkeypatch.setattr(RegularRates, "of", lambda *_: None)
+    walls = walls_of(process._definition, barrier, "upper")
+    tight = GaussianRates(process._definition.law, walls, DoubleBackend(1e-13))
+    np.testing.assert_allclose(pairs, tight.n2(t1, t2), rtol=1e-9, atol=1e-285)
+    np.testing.assert_allclose(singles, tight.n1(t1), rtol=1e-12, atol=1e-285)
+
+
+def test_rates_need_no_long_doubles(monkeypatch):
+    process = Process("fbm_smoothed", H=0.8, delta=0.1)
+    t1 = np.linspace(1, 30, 50)
+    t2 = t1 + np.geomspace(1e-4, 3, t1.size)
+    usual = crossing_rates(process, 1).n2(t1, t2)
+    monkeypatch.setattr(LongDoubles, "is_wider", False)
+    np.testing.assert_allclose(crossing_rates(process, 1).n2(t1, t2), usual, rtol=1e-9)
+
+
+def test_rates_that_have_been_used_can_be_pickled():
+    rates = crossing_rates(Process("matern52"), "1 + t")
+    expected = rates.n2(1, 2)
+    assert pickle.loads(pickle.dumps(rates)).n2(1, 2) == expected
 
 
 @pytest.mark.parametrize(("a", "message"), [(1.9999, "rough"), (2.1, "not positive semidefinite")])

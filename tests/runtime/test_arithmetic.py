@@ -1,11 +1,14 @@
 """The error bounds of each arithmetic must hold, and must not be far too wide."""
 
+import re
 import threading
+from pathlib import Path
 
 import numpy as np
 import pytest
 from mpmath import mp
 
+import symfpt
 from symfpt import Process, crossing_rates
 from symfpt.runtime.precise import MP, MP_LOCK, Precise
 from symfpt.runtime.tracked import DERIVATIVE_BOUNDS
@@ -86,3 +89,9 @@ def test_an_interrupt_leaves_mpmath_free_for_other_threads(method, monkeypatch):
     thread.start()
     thread.join(60)
     assert not thread.is_alive()
+
+
+def test_every_change_of_precision_holds_the_lock():
+    files = Path(symfpt.__file__).parent.rglob("*.py")
+    unlocked = [x.name for x in files if re.search(r"^ +with Precise", x.read_text("utf-8"), re.M)]
+    assert unlocked == [], "Write: with MP_LOCK, Precise(bits)"

@@ -5,6 +5,7 @@ from mpmath import mp
 
 from symfpt.kernels.rice import velocity_integral
 from symfpt.runtime.orthant import closed_form_product, positive_mean, positive_product
+from symfpt.runtime.orthant_rules import corner_product, weakly_correlated_product
 from symfpt.symbolic import gaussian
 
 
@@ -47,3 +48,18 @@ def test_product_matches_quadrature_where_the_closed_form_cancels(h, total, abov
     with np.errstate(all="ignore"):
         value = positive_product(np.array([h, float(k), total, above, 2 - above]), 1e-11, 0)
     assert value[0] == pytest.approx(float(exact), rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("form", [weakly_correlated_product, corner_product, closed_form_product])
+def test_each_form_keeps_to_its_bound_and_serves_many_points(form):
+    rng, size = np.random.default_rng(0), 6000
+    r = np.tanh(rng.normal(size=size) * 10 ** rng.uniform(-1, 0.6, size)).clip(-1 + 1e-9, 1 - 1e-9)
+    h, k = rng.normal(size=(2, size)) * 10 ** rng.uniform(-1, 1.1, (2, size))
+    k[::3] = (3 * rng.normal(size=size) * np.sqrt(1 + r) - h)[::3]
+    shape = h, k, h + k, 1 + r, 1 - r
+    with np.errstate(all="ignore"):
+        exact = positive_product(shape, -1.0, -1.0)  # No bound meets this, so all are integrated.
+        value, bound = form(*shape)
+    claimed = (bound < 1e-6 * value) & (exact > 1e-280)
+    assert claimed.mean() > 0.1
+    assert np.all((abs(value - exact) <= bound + 3e-13 * exact)[claimed])

@@ -5,7 +5,7 @@ import pytest
 
 from symfpt import Process
 from symfpt.runtime.precise import MP, MP_LOCK, Precise
-from symfpt.runtime.recording import WIDEST_UNIT, NotRecordableError, Recording
+from symfpt.runtime.recording import NotRecordableError, Recording
 from symfpt.runtime.vector import DOUBLE_DOUBLES, DOUBLES
 
 PROCESSES = [
@@ -46,7 +46,7 @@ def test_bounds_hold_and_are_not_wide(process):
                     for x in (*parts, long.high, long.low)
                 )
                 assert abs(value - truth.value) <= error + truth.error
-                shrunk = error * WIDEST_UNIT / DOUBLES.unit
+                shrunk = error * recording.shrinkage(DOUBLE_DOUBLES)
                 assert abs(high + low - truth.value) <= shrunk + truth.error
 
 
