@@ -34,7 +34,7 @@ DIVERGENT_GROWTH = 1.5
 NEGLIGIBLE_GROWTH = 1e-9
 # Past this order the series of K is no quicker than mpmath's limit.
 HIGHEST_SERIES_ORDER = 100
-SERIES_GUARD_BITS = 20
+BESSEL_GUARD_BITS = 20
 
 
 def precision_ladder(first: int) -> Iterator[int]:
@@ -58,7 +58,7 @@ def _besselk(order: Any, x: Any) -> Any:
     if order != int(order) or n > HIGHEST_SERIES_ORDER or not 0 < x < MP.prec / 2:
         return MP.besselk(order, x)
     # The terms are exp(2 x), or 3 x bits, larger than their sum.
-    with MP.extraprec(SERIES_GUARD_BITS + 3 * int(x)):
+    with MP.extraprec(BESSEL_GUARD_BITS + 3 * int(x)):
         square = x * x / 4
         head = MP.fsum(
             (-square) ** k * math.factorial(n - k - 1) / math.factorial(k) for k in range(n)

@@ -81,7 +81,7 @@ PLAIN_CASES = [
     (Process("matern32", mean="h*sin(k*t)", h=0.5, k=2).given(x0=0.2), {}),
     (Process("sin(w*tau)/tau + sin(tau)/tau", w=2), {}),
     (Process("sech(tau)*besselj(0, np*tau)", np=0.5), {}),
-    (Process("Sum(exp(-k*tau**2)/k, (k, 1, N))*erfcx(tau**2)", N=3), {}),
+    (Process("Sum(exp(-k*tau**2)/k, (k, 1, 3))*erfcx(tau**2)"), {}),
 ]
 
 

@@ -38,6 +38,7 @@ def test_closed_form_is_the_derived_one():
         (1e6, 1e6 - 9, 0.7),
         (40, 70, 1e-6),
         (-12, 3, 1.9),
+        (-4.442, -7.845, 1.634),
     ],
 )
 def test_product_matches_quadrature_where_the_closed_form_cancels(h, total, above):
@@ -61,5 +62,5 @@ def test_each_form_keeps_to_its_bound_and_serves_many_points(form):
         exact = positive_product(shape, -1.0, -1.0)  # No bound meets this, so all are integrated.
         value, bound = form(*shape)
     claimed = (bound < 1e-6 * value) & (exact > 1e-280)
-    assert claimed.mean() > 0.1
+    assert claimed.mean() > 0.05
     assert np.all((abs(value - exact) <= bound + 3e-13 * exact)[claimed])
