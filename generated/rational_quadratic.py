@@ -2207,6 +2207,9 @@ FAR_TAIL = -4
 FRACTION_LEVELS = 40
 # The rounding error of the closed form, for each unit of its largest terms.
 CLOSED_FORM_ROUNDING = 6 * DOUBLES.unit
+# Below this |h|, SciPy's Owen's T has an absolute error, not a relative one: up to 7e-17, at 3.4.
+OWEN_TAIL = 3.7
+OWEN_ERROR = 2e-16
 BESIDE_ZERO = 1e-100
 
 Integrator = Callable[[Callable[[Any], Any], Any, Any, bool], Any]
@@ -2290,7 +2293,8 @@ def closed_form_product(
     # A tail magnifies the rounding of its argument by that argument's square.
     tails = first * (4 + m.minimum(least, 0.0) ** 2)
     tails += abs(second) * (4 + m.minimum(2 * flip * most, 0.0) ** 2)
-    return value, CLOSED_FORM_ROUNDING * tails * (abs(h) + 1) * (abs(k) + 1)
+    error = CLOSED_FORM_ROUNDING * tails + OWEN_ERROR * (m.minimum(abs(h), abs(k)) < OWEN_TAIL)
+    return value, error * (abs(h) + 1) * (abs(k) + 1)
 
 
 def _integrated_product(*shape: Any) -> tuple[Any, Any]:
