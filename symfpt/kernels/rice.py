@@ -24,14 +24,6 @@ QUADRATURE_DIGITS = 20
 FIRST_STEP_DIGITS = 20
 MOST_STEP_DIGITS = 700
 
-SPECIAL = {
-    "erfcx": lambda x: mp.exp(x * x) * mp.erfc(x),
-    "mittag_leffler": lambda *values: mp.mpf(precise_mittag_leffler(mp.prec, 0, *values)),
-    "add_up": lambda term, first, last: mp.fsum(
-        term(mp.mpf(k)) for k in sum_indices(float(first), float(last))
-    ),
-}
-
 Point = tuple[float, int]  # a time, and 0 for the position or 1 for the velocity
 
 
@@ -65,8 +57,7 @@ class DirectRates:
     def _compiled(self, text: str, variables: tuple[str, ...]) -> Callable[..., Any]:
         expression = parse_formula(text, variables, self._recipe.given)
         symbols = [sympy.Symbol(name, real=True) for name in (*variables, *self._values)]
-        expression = expression.replace(FiniteSum, _as_sum)
-        function = sympy.lambdify(symbols, expression, [SPECIAL, "mpmath"], dummify=True)
+        function = _lambdified(symbols, expression)
 
         def evaluate(*arguments: Any) -> Any:
             values = list(map(_mpf, self._values.values()))
@@ -130,9 +121,33 @@ class DirectRates:
             return _standardised(factor, mean, matrix, len(times))
 
 
-def _as_sum(term: sympy.Expr, index: sympy.Symbol, *ends: sympy.Expr) -> sympy.Expr:
-    dummy = sympy.Dummy()
-    return sympy.Function("add_up")(sympy.Lambda(dummy, term.xreplace({index: dummy})), *ends)
+def _lambdified(symbols: list[sympy.Symbol], expression: sympy.Expr) -> Callable[..., Any]:
+    sums = list(expression.atoms(FiniteSum))
+    totals = [sympy.Dummy() for _ in sums]
+    adders = [_adder(symbols, *total.args) for total in sums]
+    special = {
+        "erfcx": lambda x: mp.exp(x * x) * mp.erfc(x),
+        "mittag_leffler": lambda *values: mp.mpf(_mittag_leffler(mp.prec, 0, *values)),
+    }
+    outer = expression.xreplace(dict(zip(sums, totals, strict=True)))
+    function = sympy.lambdify([*symbols, *totals], outer, [special, "mpmath"], dummify=True)
+    return lambda *values: function(*values, *(adder(*values) for adder in adders))
+
+
+def _adder(
+    symbols: list[sympy.Symbol], term: sympy.Expr, index: sympy.Symbol, *ends: sympy.Expr
+) -> Callable[..., Any]:
+    each, limits = _lambdified([*symbols, index], term), [_lambdified(symbols, x) for x in ends]
+
+    def add_up(*values: Any) -> Any:
+        indices = sum_indices(*(float(limit(*values)) for limit in limits))
+        return mp.fsum(each(*values, mp.mpf(k)) for k in indices)
+
+    return add_up
+
+
+# Finite differences meet each time of a stencil many times.
+_mittag_leffler = functools.lru_cache(maxsize=1024)(precise_mittag_leffler)
 
 
 def _mpf(value: Fraction) -> Any:

@@ -9,7 +9,7 @@ import functools
 import itertools
 import math
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 from symfpt.runtime.mittag_leffler import derivative_factor
 from symfpt.runtime.precise import MP, MP_LOCK, Precise, as_fraction
@@ -35,8 +35,8 @@ def precise_mittag_leffler(bits: int, order: Any, alpha: Any, beta: Any, x: Any)
         grade = math.floor(4 * log_radius) if log_radius > 0 else 4 * math.floor(log_radius)
         if grade / 4 < math.log2(0.7 * bits + 12 * (order + abs(beta) + 2)):
             upper = grade + (1 if log_radius > 0 else 4)
-            return _horner(_coefficients(order, alpha, beta, bits, upper / 4), x)
-        tail = _horner(_coefficients(order, -alpha, beta, bits, grade / 4), 1 / x) / x
+            return _truncated_series(order, alpha, beta, bits, upper / 4)(x)
+        tail = _truncated_series(order, -alpha, beta, bits, grade / 4)(1 / x) / x
     with MP_LOCK, Precise(bits + max(int(log_radius), 0)):
         return (_residues(order, _rounded(alpha), _rounded(beta), x) - tail) / x**order
 
@@ -60,20 +60,27 @@ def _residues(order: int, alpha: Any, beta: Any, x: Any) -> Any:
     return count * MP.re(MP.exp(pole) * pole ** (1 - beta) * factor) / alpha
 
 
-def _horner(coefficients: tuple[list[int], int], x: Any) -> Any:
-    scaled, point = coefficients
-    shift = max(MP.prec - MP.mag(x), 0)
-    numerator, total = int(MP.ldexp(x, shift)), 0
-    for coefficient in reversed(scaled):
-        total = (total * numerator >> shift) + coefficient
-    return MP.ldexp(total, -point)
+class _FixedPoint(NamedTuple):
+    """A polynomial in x / reach, with its coefficients times 2**point as integers."""
+
+    coefficients: list[int]
+    point: int
+    reach: Any
+
+    def __call__(self, x: Any) -> Any:
+        ratio = x / self.reach
+        shift = MP.prec - MP.mag(ratio)
+        numerator, total = int(MP.ldexp(ratio, shift)), 0
+        for coefficient in reversed(self.coefficients):
+            total = (total * numerator >> shift) + coefficient
+        return MP.ldexp(total, -self.point)
 
 
 @functools.lru_cache(maxsize=256)
-def _coefficients(
+def _truncated_series(
     order: int, step: Fraction, beta: Fraction, bits: int, log_radius: float
-) -> tuple[list[int], int]:
-    """Return a series' coefficients times 2**point, and `point`, for radii near 2**log_radius.
+) -> _FixedPoint:
+    """Return as much of a series as `bits` need at radii near 2**log_radius.
 
     `step` is alpha for the power series, and -alpha for the asymptotic one.
     """
@@ -94,14 +101,16 @@ def _coefficients(
             largest = max(largest, sizes[-1])
             if sizes[-1] < largest - bits or (step < 0 and -z > 2 ** min(log_radius, 60)):
                 break
-    point = math.ceil(bits - largest + len(sizes) * max(log_x, 0))
+    point = math.ceil(bits - largest)
     with MP_LOCK, Precise(128 * (bits // 128 + 1)):
         inverses = _inverse_gammas(step, beta, first + len(sizes))
-        sign = 1 if step > 0 else -1
-        return [
-            int(MP.ldexp(inverses[k] * math.prod(sign * k - j for j in range(order)), point))
-            for k in range(first, first + len(sizes))
-        ], point
+        reach = MP.ldexp(2 ** (log_x % 1), math.floor(log_x))
+        sign, scale, coefficients = 1 if step > 0 else -1, MP.ldexp(1, point), []
+        for k in range(first, first + len(sizes)):
+            falling = math.prod(sign * k - j for j in range(order))
+            coefficients.append(int(inverses[k] * scale * falling))
+            scale *= reach
+    return _FixedPoint(coefficients, point, reach)
 
 
 def _inverse_gammas(step: Fraction, beta: Fraction, count: int) -> list[Any]:

@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import symfpt
@@ -50,6 +51,24 @@ def test_a_damaged_file_is_caught(tmp_path, few_points, capsys, old, new, status
     path.write_text(path.read_text().replace(old, new))
     assert main(["check", str(path), "-p", "ell=3", "--barrier", "1"]) == status
     assert ("FAILED" in capsys.readouterr().out) == bool(status)
+
+
+def test_a_file_with_a_sum_is_checked(tmp_path, few_points):
+    symfpt.generate("Sum((1 + p*tau)*exp(-p*tau)/p**4, (p, 1, N))", tmp_path / "chain.py")
+    assert main(["check", str(tmp_path / "chain.py"), "-p", "N=10"]) == 0
+
+
+def test_what_has_no_formula_is_refused_with_the_reason(tmp_path):
+    numeric = symfpt.Process(lambda t, s: np.exp(-((t - s) ** 2)))
+    for serve in (
+        symfpt.derive,
+        lambda process: symfpt.generate(process, tmp_path / "kernels.py"),
+        lambda process: checking.check(process, 1),
+    ):
+        with pytest.raises(symfpt.SymfptError, match="has no formulas"):
+            serve(numeric)
+    with pytest.raises(symfpt.SymfptError, match="barrier as a number or a formula"):
+        checking.check(symfpt.Process("matern32"), np.exp)
 
 
 def test_a_foreign_file_is_not_run(tmp_path, capsys):

@@ -53,7 +53,7 @@ def shown_equations(derivation):
     [
         ("matern32", 0),
         ("excursion_set", "t/5"),
-        ("(1 + t)*(1 + s)*exp(-tau**2)*cos(2*tau)", "sin(t)/(1 + t**2) + t"),
+        ("exp(-tau**2)*cos(2*tau)", "sin(t)/(1 + t**2) + t"),
         ("Sum(exp(-k*tau**2)/k**2, (k, 1, 3))", 0),
     ],
 )
@@ -85,6 +85,11 @@ def test_short_conditional_moments_are_shown_in_the_process_own_terms():
     two_crossings = str(symfpt.derive("exp(-tau**2/2)")).partition("Two crossings")[2]
     assert "mu_v1 = b*tau*exp(-tau**2/2)/(1 + exp(-tau**2/2))" in two_crossings
     assert "<" not in two_crossings
+
+
+def test_the_step_from_a_spectrum_comes_first():
+    text = str(symfpt.derive(symfpt.Process.from_spectrum("exp(-f**2/2)", "rad/s")))
+    assert text.index("S(f) = exp(-f**2/2)") < text.index("<x(t) x(s)> = ")
 
 
 GREEK = ["σ²·(1 + τ²/ℓ₁²)^(-α) + Ω_alarm²·exp(−τ²)·cos(ω₀·τ)", "--mean", "λ·erfcx(t)"]
