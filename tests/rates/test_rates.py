@@ -155,6 +155,14 @@ def test_sides_follow_from_symmetry():
     assert band.n2(1, 1) == pytest.approx(upper.n2(1, 1) + lower.n2(1, 1), rel=1e-9)
 
 
+def test_a_fixed_wall_beside_a_moving_one():
+    process, t = Process(GAUSSIAN), np.linspace(0, 4, 20)
+    band = crossing_rates(process, (-2.5, "2 + sin(t)/2"))
+    apart = crossing_rates(process, 2.5).n1(t) + crossing_rates(process, "2 + sin(t)/2").n1(t)
+    np.testing.assert_allclose(band.n1(t), apart, rtol=1e-12)
+    np.testing.assert_allclose(band.n2(t, t + 50), band.n1(t) * band.n1(t + 50), rtol=1e-9)
+
+
 def test_fitted_model_is_defined_where_its_matrix_is_not():
     rates = crossing_rates(Process("fbm_baghram", H=0.8), 0.01)
     assert rates.n2(1, 1.001) == 0 < rates.n2(1, 1.1)
