@@ -19,6 +19,8 @@ WIDEST = 6.5
 # and from this many on there is nothing to integrate.
 NEGLIGIBLE = 6.5
 MOST_CELLS = 100_000
+# The kernel is taken at this many pairs at a time, which stay in the processor's cache.
+BLOCK = 12_000
 # A passage is old when its path remembers no more than this of the wall's height, in deviations.
 # The Hermite series is then good to 1e-13.
 LARGEST_SHIFT = 1.5
@@ -28,8 +30,8 @@ FACTORIALS = np.cumprod(np.maximum(MODES, 1.0))
 FEWEST_OLD, OLD_CELLS = 12, 4
 WHOLE_PANEL = drops(1 - GAUSS).T
 
-# Maps lags (cell, node) and positions (wall, cell, node) to values (target, wall, cell, node), and
-# to the arguments of the normal densities in them.
+# Maps lags (source) and positions (wall, source) to values (target, wall, source), and to the
+# arguments of the normal densities in them.
 Kernel = Callable[[Array, Array], tuple[Array, Array]]
 
 
@@ -104,12 +106,12 @@ class History:
         slopes = (hermite[..., :-1] * (MODES * decays)[..., 1:]) @ self.moments.T[1:]
         return np.stack([(hermite * decays) @ self.moments.T, slopes], axis=-2)
 
-    def integrate(self, kernel: Kernel, gap: float) -> Array:
+    def integrate(self, kernel: Kernel, targets: int, gap: float) -> Array:
         """Return the integrals of the value, of the response, and of the value's size, as columns.
 
         The kernel is smooth on the scale of `gap` plus the lag, apart from its normal densities.
         """
-        total: Array = np.zeros(3)
+        total = np.zeros((targets, 3))
         if not self._ages.size:
             return total
         # Cells are distances back from a panel's end, in x.
@@ -120,14 +122,21 @@ class History:
             levels = math.ceil(math.log(self._lengths[i] / scale[i], GRADING))
             edges = [2 * GRADING**-level for level in range(levels + 1)]
             cells += [(i, near, far) for near, far in zip([*edges[1:], 0.0], edges, strict=True)]
-        pending = np.array(cells)
+        pending, count = np.array(cells), max(BLOCK // (targets * self.walls * DEGREE), 1)
         while len(pending) < MOST_CELLS:
             lags, positions, fluxes = self._sources(pending, whole)
-            values, arguments = kernel(lags, positions)
-            split = unresolved(arguments).any(axis=(0, 1))
-            fluxes[:, :, split] = 0.0
-            values, fluxes = values.reshape(len(values), -1), fluxes.reshape(2, -1)
-            total = total + np.column_stack([values @ fluxes.T, abs(values) @ abs(fluxes[0])])
+            split = np.zeros(len(pending), dtype=bool)
+            for first in range(0, len(pending), count):
+                span = slice(first, first + count)
+                values, arguments = kernel(
+                    lags[span].ravel(), positions[:, span].reshape(self.walls, -1)
+                )
+                by_cell = arguments.reshape(-1, lags[span].shape[0], DEGREE)
+                split[span] = unresolved(by_cell).any(axis=0)
+                weights = (fluxes[:, :, span] * ~split[span, None]).reshape(2, -1)
+                values = values.reshape(len(values), -1)
+                total[:, :2] += values @ weights.T
+                total[:, 2] += abs(values) @ abs(weights[0])
             if not split.any():
                 return total
             pending, whole = np.repeat(pending[split], 2, axis=0), 0

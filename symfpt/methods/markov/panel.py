@@ -69,7 +69,12 @@ class Panel(NamedTuple):
     def halves(self) -> list["Panel"]:
         """Return the later half and then the earlier one, as a stack takes them."""
         middle = (self.low + self.high) / 2
-        return [
-            self._replace(low=a, high=b, rate=self.rate @ half / 2, heights=self.heights @ half)
-            for a, b, half in ((middle, self.high, HALVES[1]), (self.low, middle, HALVES[0]))
-        ]
+        return [self._half(middle, self.high, HALVES[1]), self._half(self.low, middle, HALVES[0])]
+
+    def _half(self, low: float, high: float, matrix: Array) -> "Panel":
+        rate = self.rate @ matrix
+        share = abs(rate).sum() / abs(self.rate).sum()
+        rate_error = min((self.rate_error + EPSILON) / share, 1.0) if share > 0 else 0.0
+        return self._replace(
+            low=low, high=high, rate=rate / 2, heights=self.heights @ matrix, rate_error=rate_error
+        )

@@ -13,7 +13,7 @@ LAST_MOMENT = 1e-10
 
 def surviving_share(volterra: Volterra, z: Array, clearance: float) -> Array:
     """Return the probability that a path now at `z`, `clearance` from the walls, has met none."""
-    targets = z.reshape(-1, 1, 1, 1)
+    targets = z.reshape(-1, 1, 1)
 
     def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
         loss, variance = decay(lags)
@@ -23,7 +23,7 @@ def surviving_share(volterra: Volterra, z: Array, clearance: float) -> Array:
         return density / (ROOT_TWO_PI * spread), argument
 
     # Within this lag, no path gets from a wall to any of the points.
-    passed = volterra.history.integrate(kernel, clearance**2 / 500)[..., 0]
+    passed = volterra.history.integrate(kernel, z.size, clearance**2 / 500)[:, 0]
     return _without_old(volterra, z)[..., 0] - passed
 
 
@@ -40,7 +40,7 @@ def survival(volterra: Volterra, heights: Array, last_lag: float) -> tuple[float
     Unlike 1 - cdf, this keeps its digits when a wall sweeps over the process.
     """
     upper, lower = np.append(heights, np.inf)[:2]
-    walls = (volterra.signs * heights).reshape(-1, 1, 1, 1)
+    walls = (volterra.signs * heights).reshape(-1, 1, 1)
 
     def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
         loss, variance = decay(lags)
@@ -50,7 +50,7 @@ def survival(volterra: Volterra, heights: Array, last_lag: float) -> tuple[float
         return values[None], (positions - walls + loss * walls) / spread
 
     inside, old_response, whole = _inside(volterra, upper, lower)
-    passed, response, size = np.ravel(volterra.history.integrate(kernel, LAST_MOMENT * last_lag))
+    passed, response, size = volterra.history.integrate(kernel, 1, LAST_MOMENT * last_lag)[0]
     error = abs(response) + abs(old_response) + 10 * QUADRATURE_ERROR * (whole + size)
     return float(inside - passed), float(error)
 

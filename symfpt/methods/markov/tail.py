@@ -20,6 +20,7 @@ from symfpt.methods.markov.curves import Piece, piece
 from symfpt.methods.markov.panel import ROOT_TWO_PI, Panel
 from symfpt.methods.markov.polynomials import (
     AT_EXTREMA,
+    AT_GAUSS,
     DERIVATIVE,
     EXTREMA,
     FROM_EXTREMA,
@@ -39,8 +40,10 @@ DEPTH = 26.0
 LARGEST_GROWTH = 10.0
 # The shares of the tolerance that one step may use: for the hazard, and for its integral.
 HAZARD_SHARE, INTEGRAL_SHARE = 0.2, 0.03
-# A wall further than this takes too few paths to be worth resolving.
-REMOTE = 7.0
+# A wall further than this takes too few paths to be worth a higher degree.
+REMOTE, REMOTE_DEGREE = 7.0, 40
+# The relative error that differentiating twice leaves in the hazard.
+ROUNDING = 3e-11
 # A step whose hazard is no better than this has failed.
 WORST_ERROR = 0.05
 # What a wall does more than this many panels ahead is taken not to matter yet.
@@ -129,13 +132,18 @@ class Tail:
 
     def _far_edge(self, height: float, ahead: Sequence[Panel]) -> float:
         """Return the end of the domain, beyond all the paths that the wall will spare later."""
-        depth, lag = -height, 0.0
+        reach, lag = _reach(-height), 0.0
         for panel in ahead if len(self.walls) == 1 else ():
-            lags = lag + panel.clock @ AT_EXTREMA
-            depth = max(depth, (-panel.heights[self.walls[0]] @ AT_EXTREMA * np.exp(-lags)).max())
-            if (lag := lags[-1]) > 4:
+            depth = -panel.heights[self.walls[0]]
+            speed = (depth @ DERIVATIVE @ AT_GAUSS) / (panel.rate @ AT_GAUSS)
+            depth = np.maximum(depth @ AT_GAUSS, 0.0)
+            # The drift that holds the survivors close to the wall, as seen from the wall.
+            pull = np.fmax(depth - np.maximum(speed, 0.0), 0.0)
+            lags = lag + panel.clock @ AT_GAUSS
+            reach = max(reach, ((depth + _reach(pull) - pull) * np.exp(-lags)).max())
+            if (lag := lags[-1]) > 2:
                 break
-        return -_reach(depth)
+        return -float(reach)
 
     def advance(self, panel: Panel, stack: list[Panel]) -> Piece | None:
         """Take a step, or return None if the panel must be split or the method has `failed`."""
@@ -163,8 +171,9 @@ class Tail:
             space_drift = abs(drift @ AT_EXTREMA).max()
             masses = abs(fine.hazards @ FROM_EXTREMA @ INTEGRAL).sum(axis=1) / 2
             time_drift = in_time @ masses / STAGES + last_terms(hazard) + last_terms(exponent)
-            space = self._excess(in_space[~remote], space_drift)
-            time = self._excess(in_time[~remote], time_drift)
+            counted = ~remote | (DEGREES[self.level] < REMOTE_DEGREE)
+            space = self._excess(in_space[counted], space_drift)
+            time = self._excess(in_time[counted], time_drift)
             if space > 1 and space > time / 10 and self.level < len(DEGREES) - 1:
                 self.level, coarse = self.level + 1, fine
                 continue
@@ -177,7 +186,7 @@ class Tail:
             self._edge = edge
             self._state = functools.partial(_at_nodes, fine.shape)
             self.error += space_drift + time_drift
-            self.error += (panel.rate_error + 10 * panel.height_error) * integral.sum()
+            self.error += (ROUNDING + panel.rate_error + 10 * panel.height_error) * integral.sum()
             exponent[0] += self.log_survival
             self.log_survival -= integral.sum()
             flux, errors = np.zeros((2, *panel.heights.shape))
@@ -206,11 +215,14 @@ class Tail:
         weights = _normal_weights(grid, centre[0], radius[0])[0] @ grid.at_points.T
         start = start / (weights @ start)
         # The decay now, and how a narrower band or a lower wall will change it.
-        expected = np.minimum(centre + radius, 0) ** 2 / 4
+        speed = np.nan_to_num((motion + widening * grid.nodes) / rate)
+        if panel.low == 0:  # At a kink it is 0/0.
+            speed[0] = speed[1]
+        expected = np.minimum(centre + radius - np.minimum(speed[:, -1:], 0), 0) ** 2 / 4
         if len(heights) == 2:
             expected = (np.pi / 2 / radius) ** 2
-        curvature = grid.second @ start / radius[0] ** 2 - z[0] * (grid.first @ start) / radius[0]
-        decay = rate * (expected - expected[0] - weights @ curvature)
+        growth = grid.second @ start / radius[0] + (speed[0] - z[0]) * (grid.first @ start)
+        decay = rate * (expected - expected[0] - weights @ growth / radius[0])
 
         free = slice(len(heights) - 1, -1)
         blocks = (
@@ -248,8 +260,8 @@ def _at_nodes(series: Array, degree: int) -> Array:
     return np.cos(np.outer(np.arccos(_grid(degree).nodes), np.arange(series.size))) @ series
 
 
-def _reach(depth: float) -> float:
-    return math.sqrt(max(depth, 0.0) ** 2 + 2 * DEPTH)
+def _reach(depth: Array | float) -> Array:
+    return np.sqrt(np.maximum(depth, 0.0) ** 2 + 2 * DEPTH)
 
 
 def _normal_weights(grid: _Grid, centre: Array, radius: Array) -> tuple[Array, Array]:

@@ -123,12 +123,12 @@ class Volterra:
             share, change = np.moveaxis(self.history.returned(z, lag), (2, 3), (0, 1))
             old = drift * share - 2 * signs * change * rate
         targets = np.array([z, signs * rate, height * rate + slope, lag + 0 * z])
-        at, signed_rate, motion, later = targets.reshape(4, -1, 1, 1, 1)
+        at, signed_rate, motion, later = targets.reshape(4, -1, 1, 1)
 
         def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
             return _kernel(positions - at, at, *decay(later + lags), signed_rate, motion)
 
-        past = np.zeros((z.size, 3)) + self.history.integrate(kernel, max(lag[0], SHORTEST_LAG))
+        past = self.history.integrate(kernel, z.size, max(lag[0], SHORTEST_LAG))
         value, response, size = past.T.reshape(3, *z.shape)
         value, response = (value + old[0]) * near, (response + old[1]) * near
         inverse = np.linalg.inv(matrix)
