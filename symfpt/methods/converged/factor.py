@@ -1,70 +1,253 @@
-"""Split a Gaussian vector into one direction, integrated exactly, and a low-rank remainder."""
+"""A sparse factor of the covariance on nested grids, whose cost grows as the number of nodes.
+
+The coarsest grid is factored exactly, along its principal components. Each halving then draws a
+midpoint from its nearest known neighbours: Vecchia's (1988) approximation, in the coarse-to-fine
+order of Schäfer, Katzfuss and Owhadi (2021). What the factor implies is compared with the true
+covariance, and the neighbours are doubled until the two agree.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
+from scipy.special import ndtr
 
 from symfpt.errors import SymfptError
-from symfpt.methods.converged.correlations import ROWS_A_CALL
-from symfpt.methods.converged.points import SOBOL_DIMENSIONS
+from symfpt.methods.converged.deviates import SOBOL_DIMENSIONS
+from symfpt.methods.converged.lanes import LANES
+from symfpt.methods.converged.loops import (
+    Indices,
+    Reals,
+    Regressions,
+    multiply_by_covariance,
+    regress,
+)
+from symfpt.methods.converged.state_space import Covariance, blocks
 from symfpt.support.arrays import Array
 
-# The share of a node's variance that may be left out.
-RANK_TOLERANCE = 1e-11
+# The share of a node's variance that counts as rounding, by the bytes of a number.
+NUGGET = {4: 1e-12, 8: 4e-15}
+FEWEST_NEIGHBOURS, USUAL_NEIGHBOURS, MOST_NEIGHBOURS = 8, 32, 64
+# The nodes that are factored exactly before the others follow in order, and those of a block.
+HEAD, BLOCK = 32, 24
+PROBES = 6
+STATE_MARGIN = 20.0
+# In standard deviations: large enough to be unknown, small enough to cost few digits.
+UNKNOWN_MEAN = 10.0
+# Errors of the covariance largely cancel, but this share of their size is counted all the same.
+UNCANCELLED = 0.1
+# For that reason, too, neighbours and states may be dropped this much more freely.
+DROPPED_MARGIN = 5.0
+# A correlation that the exact factor misses by more than this is not rounding.
+INDEFINITE = 1e-5
+CACHE_LINE = 64
 
 
-def square_root(matrix: Array) -> Array:
-    """Return a pivoted Cholesky factor of a matrix of correlations, which is overwritten."""
-    size = len(matrix)
-    probe = np.cos(np.arange(size) ** 2.0)
-    expected = matrix @ probe
-    if not np.isfinite(expected).all():
+@dataclass(frozen=True)
+class Grid:
+    """What a factor needs to know of some nodes, in units of the process's standard deviation."""
+
+    covariance: Covariance
+    distance: Array  # to the nearest wall
+    inverse: Array  # of the standard deviation
+    importance: Array  # of each node for the answer
+
+
+@dataclass(frozen=True)
+class Factor:
+    """Regressions in the order in which they are drawn.
+
+    Attributes
+    ----------
+    rows
+        The row of each node, in the order of time.
+    rank
+        The first rows, which are bare deviates, the most important first.
+    misfit
+        The relative error that the neglected covariances may cause in a crossing rate.
+    """
+
+    regressions: Regressions
+    rows: Indices
+    rank: int
+    neighbours: int = FEWEST_NEIGHBOURS
+    misfit: float = 0.0
+
+    @property
+    def dtype(self) -> Any:
+        return self.regressions.weights.dtype
+
+    def workspace(self, copies: int = 1) -> Reals:
+        """Return work arrays whose rows start on a cache line."""
+        shape = copies, self.regressions.scales.size, LANES
+        size = int(np.prod(shape)) * self.dtype.itemsize
+        memory = np.zeros(size + CACHE_LINE, np.uint8)
+        skip = -memory.ctypes.data % CACHE_LINE
+        return memory[skip : skip + size].view(self.dtype).reshape(shape)
+
+    def covariance_with(self, vectors: Array) -> Array:
+        """Return the covariance that the factor implies, times each column of `vectors`."""
+        (work,) = self.workspace()
+        work[self.rows, : vectors.shape[1]] = vectors
+        multiply_by_covariance(self.regressions, work)
+        return work[self.rows, : vectors.shape[1]].astype(float)
+
+
+def dense_factor(grid: Grid, dtype: Any) -> Factor:
+    """Factor a grid exactly, by a pivoted Cholesky factorisation that reveals the rank."""
+    size = grid.distance.size
+    late, early = np.tril_indices(size)
+    matrix = np.empty((size, size))
+    matrix[late, early] = matrix[early, late] = grid.covariance(late, early)
+    if not np.isfinite(matrix).all():
         raise SymfptError(
             "The covariance is not finite everywhere in the window. Check its formula and "
             "parameters, or shorten the window."
         )
-    packed, pivots, rank, _ = dpstrf(matrix.T, tol=RANK_TOLERANCE, lower=1, overwrite_a=1)
+    nugget = NUGGET[np.dtype(dtype).itemsize]
+    packed, pivots, rank, _ = dpstrf(matrix, tol=nugget, lower=1)
     root = np.zeros((size, max(rank, 1)))
-    for start in range(0, size, ROWS_A_CALL):
-        rows = slice(start, start + ROWS_A_CALL)
-        root[pivots[rows] - 1, :rank] = np.tril(packed[rows, :rank], start)
-    misfit = np.abs(root @ (probe @ root) - expected).max() / np.sqrt(size)
-    if misfit > 1e-5:
+    if matrix.diagonal().max() > nugget:
+        root[pivots - 1, :rank] = np.tril(packed[:, :rank])
+    probe = np.cos(np.arange(size) ** 2.0)
+    misfit = abs(root @ (probe @ root) - matrix @ probe).max() / np.sqrt(size)
+    if misfit > INDEFINITE:
         raise SymfptError(
             f"The covariance is not positive semidefinite on a grid of {size} times (its factor "
             f"misses the correlations by {misfit:.1g}), so no process has it. Check its formula "
             "and parameters."
         )
-    return root
-
-
-def split(root: Array, weights: Array, *, nearest: bool = False) -> tuple[Array, Array]:
-    """Write root @ z as line * z0 + remainder @ z', with z0 and z' independent normal deviates.
-
-    The line moves the nodes as much as it can, by `weights`, or is the first node's own if
-    `nearest`. The remainder's leading columns are its principal components.
-    """
-    weights = weights / max(weights.max(), 1e-300) + 1e-12
-    if nearest:
-        direction = _unit(root[0])
-    else:
-        principal = _principal_axes(root, weights)[:, 0]
-        wave = np.sign(root[:, : principal.size] @ principal)
-        # The same sign everywhere needs half the work of mixed signs, so it gets a handicap.
-        level, waving = (weights * signs @ root for signs in (1.0, wave))
-        direction = _unit(waving if np.linalg.norm(waving) > 1.3 * np.linalg.norm(level) else level)
-    line = root @ direction
-    for start in range(0, len(root), ROWS_A_CALL):
-        root[start : start + ROWS_A_CALL] -= line[start : start + ROWS_A_CALL, None] * direction
-    axes = _principal_axes(root, weights)
-    root[:, : len(axes)] = root[:, : len(axes)] @ axes
-    return line, root
-
-
-def _principal_axes(root: Array, weights: Array) -> Array:
     leading = root[:, : 2 * SOBOL_DIMENSIONS]
-    return np.linalg.eigh((leading.T * weights) @ leading)[1][:, ::-1]
+    weights = grid.importance / (grid.importance.max() or 1) + nugget
+    leading[:] = leading @ np.linalg.eigh((leading.T * weights) @ leading)[1][:, ::-1]
+    # A fixed sign keeps a result continuous in the parameters.
+    leading *= np.where(np.exp(np.linspace(0, 1, size)) * weights @ leading < 0, -1, 1)
+
+    rank = root.shape[1]
+    node, column = np.nonzero(abs(root) > np.finfo(dtype).eps ** 1.5)
+    regressions = _regressions(rank + node, column, root[node, column], rank, rank + size, dtype)
+    return Factor(regressions, np.arange(rank, rank + size, dtype=np.uint32), rank)
 
 
-def _unit(vector: Array) -> Array:
-    length = np.linalg.norm(vector)
-    return vector / length if length > 0 else np.eye(1, vector.size)[0]
+def refined_factor(coarse: Factor, grid: Grid, allowed: float, most: int) -> Factor:
+    """Add the midpoints of a factor's nodes, with about `allowed` more misfit if `most` can."""
+    return _fitted(coarse, grid, allowed, slice(1, None, 2), most)
+
+
+def sequential_factor(grid: Grid, dtype: Any, allowed: float) -> Factor | None:
+    """Draw the nodes in the order of time, if the memory is short enough for that.
+
+    This needs fewer neighbours where the paths oscillate, since no grid on the way aliases them.
+    """
+    head = Grid(
+        grid.covariance, *(a[:HEAD] for a in (grid.distance, grid.inverse, grid.importance))
+    )
+    factor = _fitted(dense_factor(head, dtype), grid, allowed, slice(HEAD, None), USUAL_NEIGHBOURS)
+    return replace(factor, neighbours=FEWEST_NEIGHBOURS) if factor.misfit <= allowed else None
+
+
+def state_space_factor(grid: Grid, dtype: Any, allowed: float) -> Factor:
+    """Factor a grid whatever the memory, with a set-up that grows as the square of its size."""
+    size, check = grid.distance.size, _Check(grid, slice(None))
+    edges = [*range(0, size, BLOCK), size]
+    rows = np.empty(size, np.uint32)
+    # Each node has a deviate, and these come first.
+    state, used, parts = np.zeros(0, int), size, []
+    for block in blocks(grid.covariance, edges, STATE_MARGIN * allowed / check.total):
+        matrix = np.vstack([block.values, block.update])
+        sources = np.append(state, np.arange(block.nodes.start, block.nodes.stop))
+        row, column = np.nonzero(abs(matrix) > np.finfo(dtype).eps)
+        parts.append((used + row, sources[column], matrix[row, column]))
+        rows[block.nodes], state = np.split(used + np.arange(len(matrix)), [len(block.values)])
+        used += len(matrix)
+    factor = Factor(
+        _regressions(*map(np.concatenate, zip(*parts, strict=True)), size, used, dtype), rows, size
+    )
+    return replace(factor, misfit=check.misfit(factor))
+
+
+def _regressions(
+    row: Any, column: Any, weights: Array, rank: int, size: int, dtype: Any
+) -> Regressions:
+    """Return `rank` bare deviates, followed by sums with these entries, in the order of rows."""
+    pointers = np.searchsorted(row, np.arange(size + 1)).astype(np.uint32)
+    scales = (np.arange(size) < rank).astype(dtype)
+    return Regressions(pointers, column.astype(np.uint32), weights.astype(dtype), scales)
+
+
+class _Check:
+    """Compares a factor with the true covariances of a few important nodes among the `new` ones."""
+
+    def __init__(self, grid: Grid, new: slice) -> None:
+        nodes = np.arange(grid.distance.size)
+        importance = np.cumsum(grid.importance[new] + np.finfo(float).tiny)
+        shares = (np.arange(PROBES) + 0.5) / PROBES
+        probes = nodes[new][np.searchsorted(importance, shares * importance[-1])]
+        self.true = grid.covariance(nodes[:, None], probes)
+        self.impulses = (nodes[:, None] == probes).astype(float)
+        self.sensitivity = _sensitivity(self.true, grid.distance, probes)
+        self.total = float(self.sensitivity.sum(axis=0).max())
+
+    def misfit(self, factor: Factor) -> float:
+        effects = (factor.covariance_with(self.impulses) - self.true) * self.sensitivity
+        misfit = abs(effects.sum(axis=0)).mean() + UNCANCELLED * abs(effects).sum(axis=0).mean()
+        return min(1.0, float(misfit))
+
+
+def _fitted(known: Factor, grid: Grid, allowed: float, new: slice, most: int) -> Factor:
+    """Add nodes with ever more neighbours, until their covariances are right."""
+    check = _Check(grid, new)
+    neighbours = min(max(known.neighbours // 2, FEWEST_NEIGHBOURS), most)
+    tolerance = DROPPED_MARGIN * allowed / check.total
+    tried: list[Factor] = []
+    while neighbours <= most:
+        # Ordinary kriging keeps the covariances of a long memory, and spoils those of a short one.
+        for factor in _extended(known, grid, new, neighbours, tolerance):
+            tried.append(replace(factor, misfit=check.misfit(factor)))
+            if tried[-1].misfit <= known.misfit + allowed:
+                return tried[-1]
+        neighbours, tolerance = 2 * neighbours, tolerance / 3
+    return min(tried, key=lambda factor: factor.misfit)
+
+
+def _sensitivity(covariance: Array, distance: Array, probes: Any) -> Array:
+    """Return how much each covariance of a probe moves the log of a crossing rate there.
+
+    By Plackett's identity, a covariance counts as much as both nodes are beyond the wall together.
+    """
+    correlation = np.minimum(abs(covariance), 1 - np.finfo(float).eps)
+    height = np.maximum(distance[probes], 0.0)
+    together = ndtr((correlation * height - distance[:, None]) / np.sqrt(1 - correlation**2))
+    together[probes, np.arange(probes.size)] = 1
+    return (
+        (1 + np.minimum(height, distance.min().clip(0) + 1) ** 2) * together / together.sum(axis=0)
+    )
+
+
+def _extended(
+    known: Factor, grid: Grid, new: slice, neighbours: int, tolerance: float
+) -> Iterator[Factor]:
+    size, before = grid.distance.size, known.regressions
+    # The nodes before a midpoint stand twice as close as those after it.
+    right = neighbours * 3 // 8 if new.step else 0
+    left = neighbours - right
+    index, lag = np.arange(size)[:, None], np.arange(left + max(2 * right, 1))
+    needed = (index + lag < size) & ((lag <= left) | ((index + lag) % 2 == 0))
+    early, lags = np.nonzero(needed)
+    band = np.zeros(needed.shape)
+    band[needed] = grid.covariance(early + lags, early)
+    nugget = NUGGET[known.dtype.itemsize]
+    rows, is_new = np.empty(size, np.uint32), np.zeros(size, bool)
+    is_new[new] = True
+    rows[~is_new], rows[new] = known.rows, before.scales.size + np.arange(size - known.rows.size)
+    usual = np.average(grid.inverse, weights=grid.importance + np.finfo(float).tiny)
+    for mean in (0.0, UNKNOWN_MEAN) if new.step and usual else (0.0,):
+        shape = np.minimum(mean * grid.inverse / (usual or 1), 10 * UNKNOWN_MEAN)
+        pointers, columns, weights, scales = regress(
+            band, shape, new.start, left, right, nugget, tolerance
+        )
+        added = before.pointers[-1] + pointers[1:], rows[columns], weights, scales
+        joined = (np.concatenate([a, b], dtype=a.dtype) for a, b in zip(before, added, strict=True))
+        yield Factor(Regressions(*joined), rows, known.rank, neighbours)

@@ -1,0 +1,180 @@
+"""The continuity correction: how far to lower the walls for what a path does between grid points.
+
+For Brownian motion that is 0.5826 standard deviations of a step (Siegmund 1979; Broadie, Glasserman
+and Kou 1997). Here it is a sum over the halvings that the grid leaves out, each with the gain of a
+fractional Brownian motion as rough as the process is at that scale.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import zeta
+
+from symfpt.methods.converged.survey import ROUNDED_INCREMENT
+from symfpt.problem.landmarks import standardise, walls_at
+from symfpt.problem.law import Law
+from symfpt.problem.problem import Problem
+from symfpt.runtime.orthant import positive_mean
+from symfpt.support.arrays import Array
+
+SIEGMUND = float(-zeta(0.5) / np.sqrt(2 * np.pi))
+# Halving a step raises a path's highest grid value by this many standard deviations of a midpoint's
+# offset from its chord, if the offset goes as step**exponent. `python -m benchmarks.gains` refits
+# the table. At 1/2 it is exact, and beyond 1 it only speeds convergence.
+GAIN_BY_EXPONENT = {
+    0.0: 0.15,
+    0.05: 0.195,
+    0.1: 0.232,
+    0.2: 0.28,
+    0.3: 0.309,
+    0.4: 0.328,
+    0.5: SIEGMUND * (2 - np.sqrt(2)),
+    0.75: 0.345,
+    2.0: 0.31,
+}
+# The table's relative error. Below exponent 0.1 a gain depends on the height of the wall and the
+# length of the window, and towards 0 it is known only within its own size.
+GAIN_ERROR_BY_EXPONENT = {0.0: 1.0, 0.1: 0.05, 0.2: 0.004, 0.5: 0.001, 0.6: 0.02}
+# From this exponent on the bias is proportional to the offset, and extrapolation alone removes it.
+SMOOTH_EXPONENT = 1.25
+# What Richardson's rule leaves is taken as this share of its change from the level before. For
+# smooth paths that holds if the next term of the bias goes as step**1.6 or faster; it goes as
+# step**2 to step**4. For rough ones it is a margin on a next term in the cube of the missed height.
+SMOOTH_REMAINDER = 0.5
+ROUGH_MARGIN = 2.0
+# Halvings of a cell that are looked at, at first and if the paths are not smooth by then.
+SHALLOW, DEEP = 9, 30
+# Times closer than this, relatively, are not told apart well enough.
+CLOSEST_TIMES = 1e-12
+
+
+@dataclass(frozen=True)
+class Continuity:
+    """By depth and cell, in units of x. Depth d cuts each cell into 2**d steps.
+
+    Attributes
+    ----------
+    shifts
+        How far the walls are lowered.
+    doubts
+        How far that may be off, in a way that extrapolation would not show.
+    coarseness
+        By depth and knot, the height missed, in deviations, averaged over the passages so far.
+    smooth
+        By depth and knot, the share of that height which is missed where paths are smooth.
+    """
+
+    shifts: Array
+    doubts: Array
+    coarseness: Array
+    smooth: Array
+
+    def at_nodes(self, values: Array, depth: int) -> Array:
+        """Spread values by cell over a grid's nodes. The first node is tested as it is."""
+        steps = np.repeat(values, 2**depth)
+        return np.concatenate([[0.0], np.minimum(steps[:-1], steps[1:]), steps[-1:]])
+
+    def richardson(self, depths: Sequence[int]) -> tuple[Array, Array, Array]:
+        """Return the weights of the two differences between three levels, by knot.
+
+        The third array is the share of the gap between their extrapolations that is still left.
+        The bias goes as the missed height if paths are smooth, and else as its square, since the
+        correction has removed the first order.
+        """
+        coarseness, halvings = self.coarseness[list(depths)], np.diff(depths)[:, None]
+        ratios = np.clip(coarseness[1:] / coarseness[:-1], 0.25**halvings, 0.97**halvings)
+        smooth = self.smooth[depths[-1]]
+        ratio, cube = ratios ** (2 - smooth), ratios[-1] ** 3
+        before, last = ratio / (1 - ratio)
+        return before, last, np.maximum(ROUGH_MARGIN * cube / (1 - cube), SMOOTH_REMAINDER * smooth)
+
+
+def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
+    """Work out the corrections, given each cell's share of the passages."""
+    law, start, end = problem.law, knots[:-1], knots[1:]
+    deviation, heights = walls_at(problem, np.append((start[0] + end[0]) / 2, end))
+    scale = np.maximum(deviation[1:], deviation[:-1]) + np.finfo(float).tiny
+    offsets, spreads, exponents = _offsets(law, start, end, SHALLOW if law.differentiable else DEEP)
+    if len(offsets) < DEEP and (exponents[-1] < SMOOTH_EXPONENT).any():
+        offsets, spreads, exponents = _offsets(law, start, end, DEEP)
+    gains = _look_up(GAIN_BY_EXPONENT, exponents) * offsets
+    # The scales below these go on as a geometric series.
+    gains[-1] /= 1 - 0.5 ** np.maximum(exponents[-1], 0.01)
+
+    # A wall that closes in faster than the path wiggles leaves it less to gain.
+    nearest = standardise(heights, deviation)[:, 1:].argmin(axis=0)
+    closing = np.maximum(-np.diff(heights)[nearest, np.arange(start.size)], 0.0)
+    steps = 0.5 ** np.arange(len(gains))[:, None]
+    kept = np.interp(standardise(closing * steps, spreads), *_gain_under_drift())
+
+    # The table holds for paths that look the same at neighbouring scales.
+    change = abs(np.diff(exponents, axis=0, append=exponents[-1:]))
+    relative = np.minimum(_look_up(GAIN_ERROR_BY_EXPONENT, exponents) + change, 1.0)
+    smooth = np.minimum.accumulate(exponents[::-1], axis=0)[::-1] >= SMOOTH_EXPONENT
+    doubts = _from_finest(gains * kept * relative * ~smooth)
+
+    # A trace of smooth decay stands in where paths are straight.
+    missed = (_from_finest(gains) / scale + np.sqrt(ROUNDED_INCREMENT) / 100 * steps**2) * (
+        shares + np.finfo(float).eps
+    )
+    coarseness, of_smooth = (np.cumsum(a, axis=1) for a in (missed, missed * smooth))
+    coarseness, of_smooth = (np.column_stack([a[:, 0], a]) for a in (coarseness, of_smooth))
+    return Continuity(_from_finest(gains * kept), doubts, coarseness, of_smooth / coarseness)
+
+
+def _offsets(law: Law, start: Array, end: Array, depths: int) -> tuple[Array, Array, Array]:
+    """Return, by depth and cell, a midpoint's offset, a step's spread, and the offset's exponent."""
+    middle = (start + end) / 2
+    half = (end - start) / 2 * 0.5 ** np.arange(depths + 1)[:, None]
+    variance = law.variance(middle)
+    if law.stationary or law.stationary_increments:
+        lags = np.vstack([2 * half[:1], half])
+        both = 2 * (variance - law.covariance(lags, 0.0)) if law.stationary else law.variance(lags)
+        whole, square = both[:-1], both[1:] - both[:-1] / 4
+    else:
+        before, after = middle - half, middle + half
+        first, last = law.variance(np.array([before, after]))
+        early, late, across = law.covariance(
+            [middle + 0 * half, after, after], [before, middle + 0 * half, before]
+        )
+        whole = first + last - 2 * across
+        square = variance + (first + last + 2 * across) / 4 - early - late
+    known = square > ROUNDED_INCREMENT * variance
+    if not (law.stationary or law.stationary_increments):
+        known &= half > CLOSEST_TIMES * middle
+    known = np.logical_or.accumulate(known[::-1], axis=0)[::-1]
+    logs = np.log2(np.maximum(square, ROUNDED_INCREMENT * variance + np.finfo(float).tiny)) / 2
+    exponents = -np.diff(logs, axis=0)
+    # Past the last scale that rounding lets one see, its exponent is taken to hold.
+    seen = known.sum(axis=0)
+    cells, depth = np.arange(start.size), np.arange(depths)[:, None]
+    final = np.where(seen > 1, exponents[np.maximum(seen - 2, 0), cells], 2.0)
+    exponents = np.where(depth < seen - 1, exponents, final)
+    beyond = logs[np.maximum(seen - 1, 0), cells] - final.clip(0) * (depth - seen + 1)
+    offsets = np.where(seen > 0, np.exp2(np.where(depth < seen, logs[:-1], beyond)), 0.0)
+    return offsets, np.maximum(np.sqrt(abs(whole[:-1])), offsets), exponents
+
+
+@functools.cache
+def _gain_under_drift() -> tuple[Array, Array]:
+    """Return drifts of a step, in its deviations, and the share of a halving's gain that is left.
+
+    Spitzer's (1956) identity gives the mean maximum of a Gaussian random walk that drifts down.
+    """
+    drifts, count = np.geomspace(0.1, 12, 24), np.arange(1, 4000)[:, None]
+
+    def highest(drift: Array) -> Array:
+        return (positive_mean(-drift * np.sqrt(count)) / np.sqrt(count)).sum(axis=0)
+
+    gain = highest(drifts / np.sqrt(2)) / np.sqrt(2) - highest(drifts)
+    return np.append(0.0, drifts), np.append(1.0, gain / (SIEGMUND * (1 - np.sqrt(0.5))))
+
+
+def _look_up(table: dict[float, float], exponents: Array) -> Array:
+    return np.interp(exponents, list(table), list(table.values()))
+
+
+def _from_finest(gains: Array) -> Array:
+    return np.cumsum(gains[::-1], axis=0)[::-1]

@@ -1,0 +1,92 @@
+"""Choosing the estimator for a piece of the window."""
+
+import numpy as np
+
+from symfpt.methods.converged.backward import Backward
+from symfpt.methods.converged.continuity import continuity
+from symfpt.methods.converged.forward import Anchored, Plain, forward_factors
+from symfpt.methods.converged.mesh import knots_of
+from symfpt.methods.converged.multilevel import Budget, Multilevel, extend
+from symfpt.methods.converged.plan import Piece
+from symfpt.methods.converged.stretch import Stretch
+from symfpt.methods.converged.survey import Survey
+from symfpt.problem.problem import Problem
+
+# The share of the tolerance for each halving of a factor.
+MISFIT_SHARE = 0.05
+# Plain paths are the cheaper for passages more likely than the first probability, and are not tried
+# for smooth ones less likely than the second.
+COMMON, RARE = 0.4, 0.02
+# Plain paths are trusted if their first samples give the probability to this relative error, and
+# agree with the anchored ones. Otherwise they would misjudge their own variance.
+TRUSTED_ERROR = 0.04
+AGREEMENT = 3.0
+# The finer levels of rough anchored paths cost this much more, in standard deviations, than their
+# coarsest level suggests, since those paths cross far lower walls than the finer grid's.
+ROUGH_ANCHOR_PENALTY = 3.0
+# Backward paths get their control variate if a stretch has this many crossings, and this many
+# times its correlation's length.
+CONTROLLED_CROSSINGS, CONTROLLED_LENGTH = 0.1, 20.0
+FADED_CORRELATION = 0.2
+
+
+def begin(
+    problem: Problem,
+    survey: Survey,
+    piece: Piece,
+    fineness: float,
+    rtol: float,
+    key: tuple[int, ...],
+    budget: Budget,
+) -> Multilevel:
+    """Mesh a piece, and choose the estimator that suits it."""
+    knots, halvings, passed = knots_of(
+        problem, survey, piece.start, piece.end, fineness, piece.first
+    )
+    corrections = continuity(problem, knots, np.diff(passed))
+    stretch = Stretch(problem, knots, halvings, passed, corrections, MISFIT_SHARE * rtol)
+    crossings = float(np.diff(survey.count(knots[[0, -1]]))[0])
+    if not (problem.stationary and survey.count.exact):
+        return forward(stretch, crossings, key, budget, rough=not survey.count.exact)
+    controlled = False
+    if crossings > CONTROLLED_CROSSINGS and halvings:
+        covariance = problem.law.covariance(knots, 0.0)
+        lasts = knots[abs(covariance) > FADED_CORRELATION * covariance[0]].max()
+        controlled = bool(piece.end > CONTROLLED_LENGTH * lasts)
+    return Multilevel(Backward(stretch, survey, controlled), (*key, 0), budget)
+
+
+def forward(
+    stretch: Stretch, crossings: float, key: tuple[int, ...], budget: Budget, rough: bool = False
+) -> Multilevel:
+    """Choose between plain and anchored paths, by trying both if the choice is close."""
+    factors = forward_factors(stretch)
+    plain = Multilevel(Plain(stretch, factors), (*key, 1), budget)
+    anchored = Multilevel(Anchored(stretch, factors), (*key, 2), budget)
+    if stretch.start_inside < 0.5:
+        return plain
+    if crossings < RARE and not rough:
+        return anchored
+    extend(plain.add_level(), budget)
+    value, error = _last(plain)
+    if value > COMMON:
+        return plain
+    extend(anchored.add_level(), budget)
+    other, other_error = _last(anchored)
+    if error > TRUSTED_ERROR * value or abs(value - other) > AGREEMENT * np.hypot(
+        error, other_error
+    ):
+        return anchored
+    is_cheaper = _price(plain) < _price(anchored) * (ROUGH_ANCHOR_PENALTY if rough else 1)
+    return plain if is_cheaper else anchored
+
+
+def _last(run: Multilevel) -> tuple[float, float]:
+    estimate = run.coarsest()
+    return float(estimate.value[-1]), float(estimate.standard_error()[-1])
+
+
+def _price(run: Multilevel) -> float:
+    """Return the square root of the work that a given error would take."""
+    base = run.levels[0]
+    return float(run.coarsest().standard_error().max() * np.sqrt(base.work * base.blocks))

@@ -1,0 +1,188 @@
+"""The pieces' estimates as one distribution on the window, with each source of its error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from scipy.special import exprel
+
+from symfpt.methods.converged.multilevel import STUDENT, Estimate, Sampled, standard_error
+from symfpt.methods.converged.plan import Gap, Plan
+from symfpt.methods.converged.survey import Survey
+from symfpt.support.arrays import Array
+
+# The knots of a gap stand this factor apart in the count of crossings, up to a count that no path
+# survives.
+GAP_RATIO = 1.15
+LARGEST_COUNT = 1e4
+LEAST_SURVIVAL = 1e-9
+
+
+@dataclass(frozen=True)
+class Joined:
+    """Arrays by wall and knot, for the paths that start inside.
+
+    The changes `scatter`, `bias` and `model` have one more row, for the whole. In a tail that row
+    keeps the relative accuracy of `sf`, and so does a share `exposed` of the paths, which is what
+    the current piece starts with.
+    """
+
+    knots: Array
+    passed: Array
+    sf: Array
+    scatter: Array
+    bias: Sampled
+    model: Array
+    exposed: Array | float = 1.0
+
+
+class Joiner(Protocol):
+    def join(self, knots: Sequence[Array], estimates: Sequence[Estimate]) -> Joined:
+        """Return the distribution on the window, given each piece's knots and estimate."""
+
+    def weights(self, knots: Array, worth: Array) -> Array:
+        """Return about how much each piece's error counts, if a hazard counts as `worth`."""
+
+
+class Single:
+    """One piece that is the whole."""
+
+    def join(self, knots: Sequence[Array], estimates: Sequence[Estimate]) -> Joined:
+        ((passed, bias, model, _),) = estimates
+        sf = 1 - passed.value.sum(axis=0)
+        changes = _with_total(passed.scatter), bias.map(_with_total), _with_total(model)
+        return Joined(knots[0], passed.value, sf, *changes)
+
+    def weights(self, knots: Array, worth: Array) -> Array:
+        return np.ones(1)
+
+
+@dataclass(frozen=True)
+class Tiled:
+    """Pieces and gaps, whose cumulative hazards add up."""
+
+    plan: Plan
+    survey: Survey
+
+    def weights(self, knots: Array, worth: Array) -> Array:
+        def counted(start: float, end: float) -> tuple[float, float]:
+            within = slice(*np.searchsorted(knots, [start, end]) + np.array([0, 1]))
+            crossings = np.diff(self.survey.count(knots[within]))
+            return crossings.sum(), crossings @ worth[within][:-1]
+
+        own, served = np.array([counted(piece.first, piece.end) for piece in self.plan.pieces]).T
+        for gap in self.plan.gaps:
+            served[gap.piece] += counted(gap.start, gap.end)[1]
+        return served / (own + np.finfo(float).tiny)
+
+    def join(self, knots: Sequence[Array], estimates: Sequence[Estimate]) -> Joined:
+        plan, survey = self.plan, self.survey
+        # A hazard has its value first, and then its changes: the scatter, the bias and the model error.
+        spans: list[tuple[Array, Array, Array]] = []
+        per_crossing = []
+        for piece, own, estimate in zip(plan.pieces, knots, estimates, strict=True):
+            hazards, first = _hazards(estimate), int(np.searchsorted(own, piece.first))
+            used = 0 if piece.start == 0 else first
+            hazards[-1] = abs(hazards[-1])
+            if piece.start > 0:
+                hazards[-1] += plan.forgetting * abs(hazards[0])
+            spans.append((own[used + 1 :], hazards[..., used:], _left(estimate)[used + 1 :]))
+            counts = np.array([np.diff(count(own[[first, -1]])) for count in survey.by_wall])
+            per_crossing.append(hazards[..., first:].sum(-1, keepdims=True) / (counts + 1e-300))
+        for gap in plan.gaps:
+            times = _gap_knots(survey, gap)
+            hazards = per_crossing[gap.piece] * [np.diff(count(times)) for count in survey.by_wall]
+            # Only the share of the crossings that are not the first of a cluster can change much.
+            repeats = (
+                abs(1 - per_crossing[gap.piece][0]) + gap.mismatch if survey.count.exact else 1
+            )
+            hazards[-1] += (plan.forgetting + gap.mismatch * repeats) * abs(hazards[0])
+            spans.append((times[1:], hazards, np.ones(times.size - 1)))
+        spans.sort(key=lambda span: span[0][0])
+        times, hazards, own_sf = (
+            np.concatenate(parts, axis=-1) for parts in zip(*spans, strict=True)
+        )
+
+        hazard, changes = hazards[0], hazards[1:]
+        step = hazard.sum(axis=0)
+        sf = np.exp(-np.cumsum(step))
+        mean_sf = np.append(1.0, sf[:-1]) * exprel(-step)
+        whole = np.cumsum(changes.sum(axis=1, keepdims=True), axis=-1)
+        before = whole - changes.sum(axis=1, keepdims=True) / 2
+        before[-1] *= -1  # a bound has no sign that could cancel
+        by_wall = np.cumsum(mean_sf * (changes - hazard * before), axis=-1)
+        rows = np.concatenate([by_wall if len(hazard) > 1 else sf * whole, sf * whole], axis=1)
+        rows = _from_zero(rows)
+        replicates = len(estimates[0].passed.scatter)
+        return Joined(
+            _from_zero(times),
+            _from_zero(np.cumsum(mean_sf * hazard, axis=-1)),
+            np.append(1.0, sf),
+            rows[:replicates],
+            Sampled(rows[replicates], rows[replicates + 1 : -1]),
+            rows[-1],
+            np.append(1.0, sf / own_sf),
+        )
+
+
+def _hazards(estimate: Estimate) -> Array:
+    """Return each cell's share of the cumulative hazard, and then its changes, by wall."""
+    passed, bias, model, _ = estimate
+    sf = _left(estimate)
+    mean_sf = sf[:-1] * exprel(np.log(sf[1:] / sf[:-1]))
+    hazard = np.diff(passed.value) / mean_sf
+    changes = np.concatenate(
+        [passed.scatter, [bias.value], bias.scatter, [np.maximum.accumulate(model, axis=-1)]]
+    )
+    lost = changes.sum(axis=1, keepdims=True)
+    changes = (np.diff(changes) + hazard * (lost[..., 1:] + lost[..., :-1]) / 2) / mean_sf
+    return np.concatenate([[hazard], changes])
+
+
+def _left(estimate: Estimate) -> Array:
+    return np.maximum(1 - estimate.passed.value.sum(axis=0), LEAST_SURVIVAL)
+
+
+def _gap_knots(survey: Survey, gap: Gap) -> Array:
+    first, last = survey.count(np.array([gap.start, gap.end]))
+    first, last = max(first, 1e-12 * last, np.finfo(float).tiny), min(last, LARGEST_COUNT)
+    steps = np.log(max(last / first, 1.0)) / np.log(GAP_RATIO)
+    inner = survey.count.time_of(first * GAP_RATIO ** np.arange(1, steps - 0.3))
+    return np.unique([gap.start, *inner.clip(gap.start, gap.end), gap.end])
+
+
+def _with_total(by_wall: Array) -> Array:
+    return np.concatenate([by_wall, by_wall.sum(axis=-2, keepdims=True)], axis=-2)
+
+
+def _from_zero(values: Array) -> Array:
+    return np.concatenate([np.zeros_like(values[..., :1]), values], axis=-1)
+
+
+@dataclass(frozen=True)
+class Errors:
+    """The parts of the error at the knots: a row for each wall, and one for the whole."""
+
+    sampling: Array
+    grid: Array
+    grid_noise: Array
+
+    @classmethod
+    def of(cls, joined: Joined, unseen: float) -> "Errors":
+        """`unseen` is the share of the result that paths too rare to be drawn may hold."""
+        floor = unseen * abs(_with_total(joined.passed))
+        floor[-1] *= joined.exposed
+        sampling = np.hypot(STUDENT * standard_error(joined.scatter), floor)
+        noise = joined.bias.standard_error()
+        # An error of the cumulative hazard does not mend by chance.
+        sf = np.maximum(abs(joined.sf), sampling[-1] + np.finfo(float).tiny)
+        grid = np.hypot(joined.bias.value, noise) + joined.model
+        kept = np.minimum(
+            np.maximum.accumulate(grid / sf, axis=-1) * sf, np.maximum.accumulate(grid, axis=-1)
+        )
+        return cls(sampling, np.maximum(grid, kept), noise)
+
+    @property
+    def total(self) -> Array:
+        return np.hypot(self.sampling, self.grid)

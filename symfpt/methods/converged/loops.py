@@ -1,0 +1,344 @@
+"""The compiled inner loops. Each row of a work array holds one variable for `LANES` paths."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from symfpt.methods.converged.lanes import (
+    LANES,
+    compiled,
+    differs,
+    load,
+    maximum,
+    minimum,
+    normal_tail,
+    store,
+    total,
+    where_positive,
+)
+from symfpt.support.arrays import Array
+
+Reals = NDArray[Any]  # single or double precision
+Indices = NDArray[np.uint32]
+
+# A limit on the integrated deviate that no path reaches.
+UNLIMITED = 1e30
+LANE_BITS = LANES.bit_length() - 1
+# Knuth's 64-bit linear congruential generator. Its top 16 bits pick a place in the pool.
+MULTIPLIER, INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)
+TOP_BITS = np.uint64(48)
+
+
+class Regressions(NamedTuple):
+    """Row i is `scales[i]` times its own deviate, plus a weighted sum of earlier rows.
+
+    The sums are stored as a CSR matrix.
+    """
+
+    pointers: Indices
+    columns: Indices
+    weights: Reals
+    scales: Reals
+
+
+class Line(NamedTuple):
+    """A direction of the paths that is integrated exactly, by node in the order of time.
+
+    A path is `line * z + remainder`, with z = `projection @ path`; `inverse` is 1 / line.
+    """
+
+    rows: Indices
+    projection: Reals
+    inverse: Reals
+
+
+class Views(NamedTuple):
+    """Ways to read the same paths: each is a grid with its walls, and a part known in advance.
+
+    With the remainder 0, z must stay between `lower` and `upper`. `loadings[view, i]` times the
+    sample's input `extras[view, i]` is added to the path. A path's weight is input `weight[view]`.
+    """
+
+    strides: Indices
+    upper: Reals
+    lower: Reals
+    two_sided: bool
+    loadings: Reals
+    extras: Indices
+    weight: Indices
+
+
+class Tally(NamedTuple):
+    """Where the probability that leaves at each node is added up.
+
+    It is read at every `every`-th node, into that node's cell, also times the node's entry of
+    `times`. It belongs to wall `walls[node]` if z leaves upwards, and else to the other wall.
+    """
+
+    every: int
+    nodes_in_a_cell: int
+    walls: Indices
+    times: Array
+
+
+class Conditioning(NamedTuple):
+    """The steps in which paths are made to cross, with a row of `importance` for each limit of z.
+
+    `correlation` and `spread` are those of a node's value with the one before, signed by the line.
+    """
+
+    correlation: Array
+    spread: Array
+    importance: Reals
+
+
+@compiled
+def regress(
+    band: Array, mean: Array, first: int, left: int, right: int, nugget: float, tolerance: float
+) -> tuple[Indices, Indices, Array, Array]:
+    """Regress nodes of a grid on `left` nodes before each, and `right` known ones after it.
+
+    From `first` on, every node is regressed if `right` is 0, and else every other one.
+    `band[i, k]` is the covariance of nodes i and i + k. The furthest nodes are dropped while they
+    explain less than `tolerance` of a standard deviation. The weights are chosen as if an unknown
+    multiple of `mean` were added to the path (ordinary kriging), but the variance is kept.
+    """
+    size, most = len(band), left + right
+    nodes = range(first, size, 2 if right else 1)
+    pointers, scales = np.zeros(len(nodes) + 1, np.uint32), np.empty(len(nodes))
+    columns, weights = np.empty(len(nodes) * most, np.uint32), np.empty(len(nodes) * most)
+    root, target, chosen = np.empty((most, most)), np.empty(most), np.empty(most, np.intp)
+    used = 0
+    for row, node in enumerate(nodes):
+        count, variance = 0, band[node, 0] + mean[node] ** 2
+        for turn in range(2 * max(left, 2 * right)):
+            distance, before = turn // 2 + 1, turn % 2 == 0
+            other = node - distance if before else node + distance
+            known = distance <= left if before else distance % 2 == 1 and distance < 2 * right
+            if not (known and 0 <= other < size):
+                continue
+            pivot = band[other, 0] + nugget + mean[other] ** 2
+            shared = band[min(node, other), distance] + mean[node] * mean[other]
+            for i in range(count):
+                value = band[min(other, chosen[i]), abs(other - chosen[i])]
+                value += mean[other] * mean[chosen[i]]
+                for k in range(i):
+                    value -= root[count, k] * root[i, k]
+                root[count, i] = value = value / root[i, i]
+                pivot -= value * value
+                shared -= value * target[i]
+            if pivot > 10 * nugget:
+                root[count, count] = np.sqrt(pivot)
+                target[count], chosen[count] = shared / root[count, count], other
+                variance -= target[count] ** 2
+                count += 1
+        dropped = reproduced = 0.0
+        while count > 2 and dropped + target[count - 1] ** 2 < tolerance**2:
+            count -= 1
+            dropped += target[count] ** 2
+        # The nearest node comes last, since it is the last to be ready.
+        for i in range(count - 1, -1, -1):
+            for k in range(i + 1, count):
+                target[i] -= root[k, i] * target[k]
+            target[i] /= root[i, i]
+            columns[used], weights[used] = chosen[i], target[i]
+            variance -= nugget * target[i] ** 2
+            reproduced += target[i] * mean[chosen[i]]
+            used += 1
+        variance -= (mean[node] - reproduced) * (mean[node] + reproduced)
+        pointers[row + 1] = used
+        scales[row] = np.sqrt(variance + dropped) if variance + dropped > nugget else 0.0
+    return pointers, columns[:used], weights[:used], scales
+
+
+@compiled
+def forward(factor: Regressions, work: Reals) -> None:
+    """Turn deviates into a path."""
+    pointers, columns, weights, scales = factor
+    for row in range(len(scales)):
+        value = load(work, row) * scales[row]
+        for k in range(pointers[row], pointers[row + 1]):
+            value = value + load(work, columns[k]) * weights[k]
+        store(work, row, value)
+
+
+@compiled
+def multiply_by_covariance(factor: Regressions, work: Reals) -> None:
+    """Apply the factor's transpose and then the factor."""
+    pointers, columns, weights, scales = factor
+    for row in range(len(scales) - 1, -1, -1):
+        value = load(work, row)
+        for k in range(pointers[row], pointers[row + 1]):
+            store(work, columns[k], load(work, columns[k]) + value * weights[k])
+        store(work, row, value * scales[row])
+    forward(factor, work)
+
+
+@compiled
+def net_block(net: NDArray[np.uint16], block: int, words: NDArray[np.uint16]) -> None:
+    """Write one block of a digital net, given its direction numbers and, last, its shift."""
+    for axis in range(len(words)):
+        first = net[axis, -1]
+        for bit in range(net.shape[1] - 1 - LANE_BITS):
+            if block >> bit & 1:
+                first ^= net[axis, bit + LANE_BITS]
+        row = words[axis]
+        if block == -1:
+            row[0] = 0
+            for bit in range(LANE_BITS):
+                for lane in range(1 << bit):
+                    row[lane + (1 << bit)] = row[lane] ^ net[axis, bit]
+        else:
+            first ^= row[0]
+            for lane in range(LANES):
+                row[lane] ^= first
+
+
+@compiled
+def simulate(
+    factor: Regressions,
+    line: Line,
+    views: Views,
+    tally: Tally,
+    conditioning: Conditioning,
+    inputs: Reals,
+    steps: NDArray[np.int32],
+    nets: NDArray[np.uint16],
+    first_block: int,
+    streams: NDArray[np.uint64],
+    normals: Reals,
+    work: Reals,
+    sums: Array,
+) -> None:
+    """Add up, for each replicate, the probability that leaves in each cell.
+
+    Parameters
+    ----------
+    inputs
+        By replicate and block, rows of numbers that come with each path. Row 0 is a weight.
+    steps
+        Likewise, if paths are conditioned, the node at which each crosses. Rows 1 and 2 of `inputs`
+        are then its signed value there and its innovation at the node before.
+    nets, streams
+        By replicate: the net for the first deviates, and the state that picks the others.
+    normals
+        The normal quantiles in order, and then shuffled.
+    sums
+        By replicate, view, wall, power of the time and knot. The first knot gets the start.
+    """
+    quantiles, pool = normals[0], normals[1]
+    words = np.empty((nets.shape[1], LANES), np.uint16)
+    path, spare = work[0], work[-1]
+    for replicate in range(len(nets)):
+        state = streams[replicate]
+        net_block(nets[replicate], -1, words)
+        for block in range(inputs.shape[1]):
+            net_block(nets[replicate], first_block + block, words)
+            for row in range(len(words)):
+                for lane in range(LANES):
+                    path[row, lane] = quantiles[words[row, lane]]
+            # A run of the shuffled quantiles from a random place gives each path a fresh deviate.
+            for row in range(len(words), len(factor.scales)):
+                state = state * MULTIPLIER + INCREMENT
+                store(path, row, load(pool, state >> TOP_BITS))
+            forward(factor, path)
+            given = inputs[replicate, block]
+            if steps.size:
+                _condition(factor, line, conditioning, given, steps[replicate, block], path, spare)
+            z = load(path, 0) * 0
+            for node in range(len(line.rows)):
+                z = z + load(path, line.rows[node]) * line.projection[node]
+            if steps.size:
+                count = _crossings(line, views, conditioning.importance, path, z)
+                store(given, 0, where_positive(load(given, 0) / count, count))
+            for view in range(len(views.strides)):
+                _scan(line, views, view, tally, path, z, given, sums[replicate, view])
+
+
+@compiled
+def _condition(
+    factor: Regressions,
+    line: Line,
+    conditioning: Conditioning,
+    given: Reals,
+    steps: NDArray[np.int32],
+    path: Reals,
+    change: Reals,
+) -> None:
+    """Give each path its two values around the crossing, by kriging (Matheron's rule)."""
+    change[:] = 0
+    for lane in range(LANES):
+        node = steps[lane]
+        after, before = line.rows[node], line.rows[node - 1]
+        sign, sign_before = np.sign(line.inverse[node]), np.sign(line.inverse[node - 1])
+        correlation, spread = conditioning.correlation[node], conditioning.spread[node]
+        value = sign * path[after, lane]
+        innovation = (sign_before * path[before, lane] - correlation * value) / spread
+        pull = (given[2, lane] - innovation) / spread
+        change[before, lane] = sign_before * pull
+        change[after, lane] = sign * (given[1, lane] - value - correlation * pull)
+    multiply_by_covariance(factor, change)
+    for row in range(len(path)):
+        store(path, row, load(path, row) + load(change, row))
+
+
+@compiled
+def _crossings(line: Line, views: Views, importance: Reals, path: Reals, z: Any) -> Any:
+    """Return the mean, over z, of the weighted number of crossings of the last view's walls."""
+    count = z * 0
+    for side in range(len(importance)):
+        limits, sign = (views.lower[-1], -1) if side else (views.upper[-1], 1)
+        limit = (z + limits[0] - load(path, line.rows[0]) * line.inverse[0]) * sign
+        tail = normal_tail(limit)
+        for node in range(1, len(line.rows)):
+            limit_before, tail_before = limit, tail
+            limit = (z + limits[node] - load(path, line.rows[node]) * line.inverse[node]) * sign
+            tail = normal_tail(limit)
+            rise = where_positive(tail - tail_before, limit_before - limit)
+            count = count + rise * importance[side, node]
+    return count
+
+
+@compiled
+def _scan(
+    line: Line,
+    views: Views,
+    view: int,
+    tally: Tally,
+    path: Reals,
+    z: Any,
+    given: Reals,
+    sums: Array,
+) -> None:
+    """Follow the range of z for which a path has stayed inside."""
+    upper, lower, loadings = views.upper[view], views.lower[view], views.loadings[view]
+    weight, stride = load(given, views.weight[view]), np.intp(views.strides[view])
+    above = below = z * 0
+    high, low = above + UNLIMITED, above - UNLIMITED
+    high_read, low_read = high, low
+    last, every = len(line.rows) - 1, max(tally.every, stride)
+    for node in range(0, last + 1, stride):
+        value = load(path, line.rows[node])
+        for i in range(len(loadings)):
+            value = value + load(given, views.extras[view, i]) * loadings[i, node]
+        value = value * line.inverse[node]
+        high = minimum(high, upper[node] - value)
+        if views.two_sided:
+            high = maximum(high, low)
+            low = minimum(maximum(low, lower[node] - value), high)
+        wall = tally.walls[node]
+        if node & (every - 1) and tally.walls[min(node + stride, last)] == wall:
+            continue
+        knot = (node + tally.nodes_in_a_cell - 1) // tally.nodes_in_a_cell
+        time = (tally.times[node] + tally.times[max(node - every, 0)]) / 2
+        if differs(high, high_read):
+            before, above, high_read = above, normal_tail(high + z), high
+            lost = total((above - before) * weight)
+            sums[wall, 0, knot] += lost
+            sums[wall, 1, knot] += lost * time
+        if views.two_sided and differs(low, low_read):
+            before, below, low_read = below, normal_tail(0 - low - z), low
+            lost = total((below - before) * weight)
+            sums[len(sums) - 1 - wall, 0, knot] += lost
+            sums[len(sums) - 1 - wall, 1, knot] += lost * time

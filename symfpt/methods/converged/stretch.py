@@ -1,0 +1,200 @@
+"""A stretch of the window with its knots, and the nested grids between them."""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from symfpt.errors import SymfptError
+from symfpt.methods.converged.continuity import Continuity
+from symfpt.methods.converged.factor import (
+    MOST_NEIGHBOURS,
+    USUAL_NEIGHBOURS,
+    Factor,
+    Grid,
+    dense_factor,
+    refined_factor,
+    sequential_factor,
+    state_space_factor,
+)
+from symfpt.methods.converged.mesh import subdivided
+from symfpt.methods.converged.survey import probability_inside
+from symfpt.problem.landmarks import FAR, standardise, walls_at
+from symfpt.problem.problem import Problem
+from symfpt.support.arrays import Array
+
+# A level is finer than the one before by as many halvings as cut the missed height to this share.
+LEVEL_RATIO = 0.6
+MOST_HALVINGS = 3
+# Where neighbours leave this many times the misfit allowed, as under a long memory, a grid is
+# factored whole: densely, or with a state, up to these sizes.
+FALLBACK_MARGIN = 3.0
+LARGEST_DENSE, LARGEST_STATE_SPACE = 130, 2048
+# Looks can have no other factor.
+MOST_LOOKS = 20_000
+
+
+@dataclass(frozen=True)
+class Nodes:
+    """A grid's times, with the standard deviation and a row of heights for each wall."""
+
+    times: Array
+    deviation: Array
+    heights: Array
+
+    @functools.cached_property
+    def inverse(self) -> Array:
+        """1 / deviation, or 0 where there is none."""
+        return np.divide(1, self.deviation, out=np.zeros(self.times.size), where=self.deviation > 0)
+
+    def every(self, stride: int) -> "Nodes":
+        return Nodes(self.times[::stride], self.deviation[::stride], self.heights[:, ::stride])
+
+
+class Stretch:
+    """Paths start afresh at the first knot. Depth d cuts each cell into 2**d steps.
+
+    Parameters
+    ----------
+    halvings
+        How often the knots halve the coarsest grid.
+    passed
+        A guess of the share of the passages before each knot.
+    continuity
+        None if the walls count at the knots alone.
+    misfit
+        The relative error that each halving of a factor may add.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        knots: Array,
+        halvings: int,
+        passed: Array,
+        continuity: Continuity | None,
+        misfit: float,
+    ) -> None:
+        self.problem, self.knots, self.halvings = problem, knots, halvings
+        self.passed, self.continuity, self.misfit = passed, continuity, misfit
+        self._finest: Nodes | None = None
+        self.start_inside = problem.start_inside
+        if knots[0] > 0 and continuity:
+            self.start_inside = float(probability_inside(self.distances(0)[:, :1])[0])
+
+    def nodes(self, depth: int) -> Nodes:
+        steps = round((self.knots.size - 1) * 2.0**depth)
+        if self._finest is None or self._finest.times.size <= steps:
+            # The next two depths are nearly always needed too, and one call serves them.
+            times = subdivided(self.knots, max(depth, 2))
+            self._finest = Nodes(times, *walls_at(self.problem, times))
+        return self._finest.every((self._finest.times.size - 1) // steps)
+
+    def distances(self, depth: int, shift: Array | float = 0.0) -> Array:
+        """Return the distance to two walls, lowered by `shift`. A missing one is far away."""
+        nodes = self.nodes(depth)
+        distances = np.full((2, nodes.times.size), FAR)
+        lowered = nodes.heights - shift * (nodes.deviation > 0)
+        distances[: len(lowered)] = standardise(lowered, nodes.deviation)
+        if nodes.times[0] == 0 and nodes.deviation[0] == 0:
+            distances[:, 0] = FAR
+        return distances
+
+    def shifts(self, depth: int, coarser: int | None) -> list[tuple[int, Array]]:
+        """Return the stride and the shifts of each grid on which a level reads its paths.
+
+        The grids are its own with the shift in doubt, its own, and that of the level before.
+        """
+        if self.continuity is None:
+            return [(1, np.zeros(self.knots.size))]
+        shifts, doubts = self.continuity.shifts, self.continuity.doubts[depth]
+        grids = [(1, shifts[depth])]
+        if coarser is not None:
+            grids = [(1, shifts[depth] - doubts), *grids, (2 ** (depth - coarser), shifts[coarser])]
+        return [(stride, self.continuity.at_nodes(shift, depth)) for stride, shift in grids]
+
+    def next_depth(self, depths: Sequence[int], most_nodes: int) -> int | None:
+        """Return the depth of the level after some, or None if there can be none."""
+        if not depths or self.continuity is None:
+            return None if depths else 0
+        depth, coarseness = depths[-1], self.continuity.coarseness[:, -1]
+        room = min(int(np.log2(most_nodes / (self.knots.size - 1))), coarseness.size - 1)
+        room = (room - depth) // (2 if len(depths) == 1 else 1)
+        finer = coarseness[depth + 1 : depth + 1 + min(room, MOST_HALVINGS)]
+        if not finer.size:
+            return None
+        return depth + min(1 + int(np.sum(finer > LEVEL_RATIO * coarseness[depth])), finer.size)
+
+    def importance(self, depth: int) -> Array:
+        """Return a guess of the share of the passages at each node."""
+        size = self.nodes(depth).times.size
+        index = np.linspace(0, self.knots.size - 1, size)
+        return np.gradient(np.interp(index, np.arange(self.knots.size), self.passed))
+
+    def grid(self, depth: int) -> Grid:
+        nodes, law = self.nodes(depth), self.problem.law
+
+        def covariance(i: Any, j: Any) -> Array:
+            values = law.covariance(nodes.times[i], nodes.times[j])
+            return values * nodes.inverse[i] * nodes.inverse[j]
+
+        return Grid(
+            covariance, self.distances(depth).min(axis=0), nodes.inverse, self.importance(depth)
+        )
+
+
+class Looks(Stretch):
+    """Nodes at a problem's looks, after one of zero variance at which every path is inside."""
+
+    def __init__(self, problem: Problem, misfit: float) -> None:
+        assert problem.looks is not None
+        deviation, heights = walls_at(problem, problem.looks)
+        beyond = np.cumsum(ndtr(-standardise(heights, deviation)).sum(axis=0))
+        self.exceedances = float(beyond[-1])
+        passed = np.append(0.0, np.log1p(beyond) / (np.log1p(beyond[-1]) or 1))
+        super().__init__(problem, np.append(0.0, problem.looks), 0, passed, None, misfit)
+        self._finest = Nodes(
+            self.knots, np.append(0.0, deviation), np.insert(heights, 0, 1.0, axis=1)
+        )
+
+
+class Factors:
+    """The factors of a stretch's grids, each built on the one before where that is accurate."""
+
+    def __init__(self, stretch: Stretch, grid_at: Callable[[int], Grid], dtype: Any) -> None:
+        self.stretch, self.grid_at, self.dtype, self.depth = stretch, grid_at, dtype, 0
+        first = None
+        size, is_nested = stretch.knots.size, stretch.continuity is not None
+        if size > LARGEST_DENSE - 2 and (stretch.problem.law.differentiable or not is_nested):
+            first = sequential_factor(grid_at(0), dtype, stretch.misfit)
+        if first is None and size > LARGEST_DENSE and not is_nested:
+            if size > MOST_LOOKS + 1:
+                raise SymfptError(
+                    f"There are {size - 1:,} looks, and a process with so long a memory can be "
+                    f"watched at {MOST_LOOKS:,} at most. Leave out at=, or give fewer times."
+                )
+            first = state_space_factor(grid_at(0), dtype, stretch.misfit)
+        if first is None:
+            self.depth = -stretch.halvings
+            first = dense_factor(grid_at(self.depth), dtype)
+        self.built = {self.depth: first}
+
+    def __getitem__(self, depth: int) -> Factor:
+        cells, allowed = self.stretch.knots.size - 1, self.stretch.misfit
+        deepest = min(depth, int(np.floor(np.log2(LARGEST_STATE_SPACE / cells))))
+        while self.depth < depth:
+            coarse, self.depth = self.built[self.depth], self.depth + 1
+            has_fallback = self.depth <= deepest
+            most = USUAL_NEIGHBOURS if has_fallback else MOST_NEIGHBOURS
+            factor = refined_factor(coarse, self.grid_at(self.depth), allowed, most)
+            if has_fallback and factor.misfit > coarse.misfit + FALLBACK_MARGIN * allowed:
+                self.depth, grid = deepest, self.grid_at(deepest)
+                if grid.distance.size <= LARGEST_DENSE:
+                    factor = dense_factor(grid, self.dtype)
+                else:
+                    factor = state_space_factor(grid, self.dtype, allowed)
+            self.built[self.depth] = factor
+        return self.built[depth]
