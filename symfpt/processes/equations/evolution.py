@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
-from symfpt.processes.equations.mesh import INTERVALS_AT_ONCE, make_mesh, node_times
+from symfpt.processes.equations.mesh import INTERVALS_AT_ONCE, Mesh, node_times
 from symfpt.processes.equations.system import System
 from symfpt.support.arrays import Array
 from symfpt.support.chebyshev import POINTS, TERMS, TO_POWERS, TO_SERIES, at_sorted
@@ -25,10 +25,10 @@ ENTRIES_AT_ONCE = 2**17
 
 
 class Evolution:
-    """The tables, which reach from 0 to `end`. If that is short of the horizon, see `obstacle`."""
+    """The tables, which reach from 0 to `end`. `obstacle` is what stops them, if any."""
 
-    def __init__(self, system: System, mean: Array, spread: Array, horizon: float) -> None:
-        self.horizon, self.mesh = horizon, make_mesh(system, horizon)
+    def __init__(self, system: System, mean: Array, spread: Array, mesh: Mesh) -> None:
+        self.mesh = mesh
         self.edges, self.obstacle = self.mesh.edges, self.mesh.obstacle
         self.last_mean, self._last_spread = mean, spread
         step = max(INTERVALS_AT_ONCE // (4 * system.size**2), 1)
@@ -44,7 +44,7 @@ class Evolution:
             self._transitions = _transition_table(steps)
         sizes = abs(tables[0]).max(axis=(1, 2)) + abs(tables[1]).max(axis=(1, 2, 3))
         if (beyond := np.flatnonzero(~(sizes < LARGEST))).size:
-            self.edges, self.obstacle = self.edges[: beyond[0] + 1], "its variance overflows there"
+            self.edges, self.obstacle = self.edges[: beyond[0] + 1], "the variance overflows there"
         self.end = float(self.edges[-1])
 
     def _advance(self, system: System, edges: Array) -> list[Array]:

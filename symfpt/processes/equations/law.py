@@ -10,7 +10,7 @@ from symfpt.errors import SymfptError
 from symfpt.problem.law import Diffusion
 from symfpt.processes.equations.chords import chord_covariances
 from symfpt.processes.equations.evolution import Evolution
-from symfpt.processes.equations.mesh import fastest_rate
+from symfpt.processes.equations.mesh import END_RTOL, fastest_rate, make_mesh
 from symfpt.processes.equations.start import first_mean, first_spread, settled_blocks
 from symfpt.processes.equations.system import CANCELLED, System
 from symfpt.processes.process_law import ProcessLaw
@@ -23,7 +23,8 @@ from symfpt.support.chebyshev import horner
 MARGIN = 1.0625
 # An increment with a smaller share of the variance would lose digits as a difference.
 SMALL_INCREMENT = 1e-4
-END_RTOL = 1e-12
+# Questions about t = 0 alone then cost little.
+LEAST_HORIZON = 2.0**-100
 ENTRIES_AT_ONCE = 2**18
 
 
@@ -43,15 +44,12 @@ class StateLaw(ProcessLaw):
 
     def _tables(self, t: ArrayLike) -> Evolution:
         last, tables = float(np.max(t, initial=0.0)), self._evolution
-        if tables is None or (last > tables.horizon and not tables.obstacle):
-            # A short first horizon serves questions about t = 0 at little cost.
-            horizon = max(last * MARGIN, 2 * tables.horizon if tables else 2.0**-100)
-            self._evolution = tables = Evolution(self.system, *self._start, horizon)
-        if last > tables.end * (1 + END_RTOL):
-            raise SymfptError(
-                f"The equations cannot be followed past t = {tables.end:.6g}, because "
-                f"{tables.obstacle}. Keep to earlier times, or change the equations."
-            )
+        if tables is None or (last > tables.end and not tables.obstacle):
+            horizon = max(last * MARGIN, 2 * tables.end if tables else LEAST_HORIZON)
+            mesh = make_mesh(self.system, horizon)
+            _check_reach(last, mesh.edges[-1], mesh.obstacle)
+            self._evolution = tables = Evolution(self.system, *self._start, mesh)
+        _check_reach(last, tables.end, tables.obstacle)
         return tables
 
     def check(self, window: float) -> None:
@@ -109,10 +107,9 @@ class StateLaw(ProcessLaw):
         return self._tables(times[-1]).between(times, late, early, rows).reshape(shape)
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        return self._between(t, s, 1)[..., 0, 0]
-
-    def variance(self, t: ArrayLike) -> Array:
-        return np.maximum(self.covariance(t, t), 0.0)
+        covariance = self._between(t, s, 1)[..., 0, 0]
+        # The difference of two states that move almost alike may round to a variance below 0.
+        return np.where(np.equal(t, s), abs(covariance), covariance)
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         self.require_velocity()
@@ -132,6 +129,14 @@ class StateLaw(ProcessLaw):
     def chord_covariance(self, early: Array, late: Array) -> Array:
         flat = chord_covariances(self.system, self._tables(late), np.ravel(early), np.ravel(late))
         return flat.reshape(*np.shape(late), 4, 4)
+
+
+def _check_reach(time: float, end: float, obstacle: str) -> None:
+    if time > end * (1 + END_RTOL):
+        raise SymfptError(
+            f"The equations cannot be followed past t = {end:.6g}, because {obstacle}. Keep to "
+            "earlier times, or change the equations."
+        )
 
 
 @dataclass(frozen=True)

@@ -18,6 +18,8 @@ FIRST_TIME = 2.0**-160
 # The same is done, less deeply, after the first few kinks, where the noise may be switched on.
 GRADED_KINKS, GRADED_OCTAVES = 4, 36
 NARROWEST = 2.0**-44
+# A time this little past the last edge, as at the end of a bridge, counts as that edge.
+END_RTOL = 1e-12
 # The tables take some hundred megabytes at these limits.
 MOST_INTERVALS = 100_000
 MOST_ENTRIES = 2**21
@@ -67,7 +69,7 @@ def make_mesh(system: System, horizon: float) -> Mesh:
             obstacle = "a coefficient is undefined or infinite there"
         if edges.size > most:
             edges = edges[:most]
-            obstacle = f"following its fastest change any further takes over {most:,} steps"
+            obstacle = f"their fastest change needs over {most:,} steps to get there"
         low, high = np.append(low[split], middles), np.append(middles, high[split])
         low, high = low[high <= edges[-1]], high[high <= edges[-1]]
     return Mesh(np.append(0.0, edges), kinks, float(smooth_until), obstacle)

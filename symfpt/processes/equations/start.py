@@ -7,6 +7,7 @@ import scipy.linalg
 
 from symfpt.errors import SymfptError
 from symfpt.processes.equations.evolution import Evolution
+from symfpt.processes.equations.mesh import END_RTOL, make_mesh
 from symfpt.processes.equations.system import System
 from symfpt.support.arrays import Array
 
@@ -57,9 +58,10 @@ def _after_past(system: System, span: float) -> tuple[Array, Array]:
     except SymfptError:
         _refuse_past("it is not real there")
     n = past.size
-    evolution = Evolution(past, np.zeros(n), np.zeros((n, n)), span)
-    if evolution.end < span * (1 - 1e-12):
-        _refuse_past(f"at t = {evolution.end - span:.3g}, {evolution.obstacle}")
+    mesh = make_mesh(past, span)
+    if mesh.edges[-1] < span * (1 - END_RTOL):
+        _refuse_past(f"at t = {mesh.edges[-1] - span:.3g}, {mesh.obstacle}")
+    evolution = Evolution(past, np.zeros(n), np.zeros((n, n)), mesh)
     recent = past.at(span * (1 - np.linspace(1e-6, 1, 64) / PAST_DECAY_TIMES))
     static = np.linalg.solve(recent.drift[0], recent.forcing.T)
     return evolution.last_mean, abs(evolution.last_mean) + abs(static).max()

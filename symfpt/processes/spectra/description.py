@@ -184,7 +184,7 @@ def _call_user(function: Callable[[Array], ArrayLike], f: Array) -> Array:
     except Exception as error:
         raise SymfptError(
             f"The spectrum's function failed on an array of frequencies from {f.min():.3g} to "
-            f"{f.max():.3g}: {error}. It must be vectorised, as with NumPy's functions or "
+            f"{f.max():.3g} ({error}). It must be vectorised, as with NumPy's functions or "
             "numpy.vectorize. If it holds on a range only, give band=(low, high)."
         ) from error
     if values.shape not in (f.shape, ()) or values.dtype.kind not in "fiub":

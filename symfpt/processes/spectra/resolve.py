@@ -19,6 +19,8 @@ PER_OCTAVE = 256
 FEATURE_REACH = 256
 RTOL = 2e-14
 NEGLIGIBLE = 1e-18
+# As a share of its frequency. The nodes of a narrower panel would round onto its ends.
+NARROWEST = 5e-13
 MOST_PANELS = 3000
 MOST_FEATURES = 256
 # A larger share of the variance in doubt is refused.
@@ -59,8 +61,9 @@ def resolve(
     def allowed(frequency: Array) -> Array:
         return RTOL * _weighed(grid, masses, frequency)
 
-    edges, rows, doubts = _refined(function, edges, allowed, bulk * 2.0**-REACH)
-    if low == 0 and doubts[0] > allowed(edges[1:2])[0]:
+    floor = bulk * 2.0**-REACH
+    edges, rows, doubts = _refined(function, edges, allowed, floor)
+    if low == 0 and edges[1] <= floor:
         rows[0], (rows[0, 0], doubts[0]) = 0.0, power_head(function, edges[1])
     density = Density(edges, rows, decay, last)
     errors = [
@@ -158,13 +161,18 @@ def _refined(
         # Next to 0, a formula may overflow where its density has long died out.
         dead = (frequencies < floor) & ~np.isfinite(values)
         values = np.where(dead, 0.0, values)
+        # A check may round onto a pole at the panel's end, which can still be integrable.
+        on_end = (frequencies <= low[:, None]) | (frequencies >= high[:, None])
+        values[:, ORDER:] = np.where(
+            on_end[:, ORDER:], values[:, [0, ORDER - 1]], values[:, ORDER:]
+        )
         _check_values(frequencies, values, allowed(edges[:1])[0] / RTOL)
         rows = values[:, :ORDER] @ TO_LEGENDRE
         missed = abs(rows @ at_checks - values[:, ORDER:]).max(axis=1) / ORDER
         doubt = np.maximum(abs(rows[:, -3:]).max(axis=1), missed) * (high - low)
         # Rounding a frequency moves the density along its slope.
         limit = limit + 4e-16 * high * np.ptp(values[:, :ORDER], axis=1)
-        is_open = (doubt > limit) & (high - low > 1e-13 * high) & (high > floor)
+        is_open = (doubt > limit) & (high - low > NARROWEST * high) & (high > floor)
         panels = np.concatenate([panels, np.column_stack([low, high, doubt, is_open, rows])])
         # The worst go first, so that an endless ripple in the tail cannot use up the panels.
         waiting = np.flatnonzero(panels[:, 3])

@@ -74,6 +74,12 @@ def test_tails_poles_jumps_and_lines_match_known_transforms(spectrum, covariance
     assert process.differentiable == differentiable
 
 
+def test_an_integrable_pole_at_the_edge_of_the_band():
+    fading = law(Process.from_spectrum("2/(pi*sqrt(1 - f**2))", "rad/s", band=(0, 1)))
+    error = abs(fading.covariance(LAGS, 0) - special.j0(LAGS)).max()
+    assert error < fading.accuracy(LAGS).covariance < 1e-5
+
+
 def test_an_endless_ripple_is_within_its_reported_error():
     rippled = law(Process.from_spectrum(lambda f: (np.sin(f) / f) ** 2, "rad/s"))
     lags = np.array([0, 0.5, 1.5])
