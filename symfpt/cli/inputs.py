@@ -44,7 +44,7 @@ def table_named(text: str) -> Table | None:
 
 def files_read(args: argparse.Namespace) -> list[Path]:
     texts = [getattr(args, name, None) for name in ("process", "mean", "lower", "readings")]
-    texts += getattr(args, "barrier", None) or []
+    texts += getattr(args, "barrier", [])
     return [table.path for text in texts if text and (table := table_named(text))]
 
 
@@ -84,7 +84,8 @@ class ProcessInputs:
     def read(cls, args: argparse.Namespace, given: Collection[str]) -> "ProcessInputs":
         for owner, flags in BELONG_TO.items():
             for flag in flags:
-                if getattr(args, flag) not in (None, False) and not getattr(args, owner):
+                value = getattr(args, flag)
+                if value is not None and value is not False and not getattr(args, owner):
                     raise SymfptError(f"--{flag.replace('_', '-')} belongs to --{owner}. Add that.")
         return cls(
             _description(args, given),
