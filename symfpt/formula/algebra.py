@@ -186,7 +186,7 @@ def _depends_on_time(*expressions: sympy.Expr) -> bool:
 
 
 def _count_compared(head: type, arguments: tuple[sympy.Expr, ...]) -> int:
-    parts = [part for x in arguments for part in (x.args if isinstance(x, head) else [x])]
+    parts = [part for x in arguments for part in (x.args if x.func is head else [x])]
     count = sum(not part.is_number for part in parts)
     if count > limits.MAX_COMPARED:
         raise SymfptError(

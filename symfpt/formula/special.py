@@ -73,7 +73,7 @@ class mittag_leffler_derivative(mittag_leffler):
     nargs = 4
 
     @classmethod
-    def eval(cls, order: sympy.Expr, *others: sympy.Expr) -> sympy.Expr | None:  # type: ignore[override]
+    def eval(cls, order: sympy.Expr, *others: sympy.Expr) -> sympy.Expr | None:
         alpha, beta, x = others
         return _at_zero(order, alpha, beta) if x == 0 else None
 

@@ -113,7 +113,7 @@ def _time_scale(process: Process, barrier: str, t_max: float | None) -> float:
     if t_max is not None and not 0 < t_max < np.inf:
         raise SymfptError(f"--t-max is {t_max}; give a positive, finite time.")
     scale = 1.0
-    if law.at_start[0] > 0:
+    if law.variance(0.0) > 0:
         variance, _, _, velocity = map(float, law.moments(0.0, 0.0))
         scale = (variance / velocity) ** 0.5 if 0 < velocity < np.inf else scale
     else:

@@ -4,7 +4,7 @@ Near 0 the power series is summed. Elsewhere E(x) is the inverse Laplace transfo
 s**(alpha - beta) / (s**alpha - x). That is integrated by the midpoint rule along a parabola around
 the negative axis (Weideman and Trefethen, Math. Comp. 76, 1341, 2007). What a pole adds to the
 integral and to the rule's error is known exactly, so one set of nodes serves every x. Where the
-function does not oscillate, its values are kept as piecewise polynomials, which is ten times faster.
+function does not oscillate, its values are kept as piecewise polynomials, which are much faster.
 """
 
 import functools
@@ -57,7 +57,7 @@ def mittag_leffler_doubles(order: Any, alpha: Any, beta: Any, x: Any) -> tuple[A
     results = np.empty((2, *x.shape))
     for kind in np.unique(np.stack(orders, axis=-1).reshape(-1, 3), axis=0):
         chosen = np.all([values == own for values, own in zip(orders, kind, strict=True)], axis=0)
-        results[:, chosen] = mittag_leffler_doubles(*kind, x[chosen])
+        results[:, chosen] = _of_one_kind(int(kind[0]), kind[1], kind[2], x[chosen])
     return results[0], results[1]
 
 

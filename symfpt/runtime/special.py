@@ -52,7 +52,7 @@ def mittag_leffler(
         return m.function("exp", x)
     with np.errstate(all="ignore"):
         argument = np.asarray(x.approx, dtype=float)
-        value, scale = mittag_leffler_doubles(*orders, argument)
+        value, scale = mittag_leffler_doubles(orders[0], orders[1], orders[2], argument)
         # A change of alpha moves the k-th term of the series by about k log(k) times as much.
         leverage = 3 + np.log1p(abs(argument)) / orders[1] + np.log1p(abs(orders[2]))
     if m is DOUBLES:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from symfpt.errors import SymfptError
 
@@ -55,7 +55,7 @@ def map_on_executor(calls: Iterator[Callable[[], Value]], executor: Executor) ->
     ahead = CALLS_AHEAD
     with _reaching_the_executor():
         if hasattr(executor, "get_executor"):
-            executor = _Cluster(executor)
+            executor = _Cluster(cast("Client", executor))
         if isinstance(executor, _Cluster):
             # Dask sends every call at once. The extra ones cover the delay of the network.
             ahead = 2 * executor.worker_threads() + 16

@@ -6,7 +6,6 @@ fixed size and does not survive a fork. Here a spare thread lingers briefly for 
 
 import contextlib
 import contextvars
-import functools
 import itertools
 import os
 import threading
@@ -30,7 +29,7 @@ class _Job(Generic[Value]):
 
     def __init__(self, call: Callable[[], Value]) -> None:
         # The context carries NumPy's error state, which must not depend on who runs the call.
-        self.call = functools.partial(contextvars.copy_context().run, call)
+        self.call, self.context = call, contextvars.copy_context()
         self.error: BaseException | None = None
         self.claims: dict[str, bool] = {}
         self.unfinished = threading.Lock()
@@ -42,7 +41,7 @@ class _Job(Generic[Value]):
 
     def run(self, caught: type[BaseException]) -> None:
         try:
-            self.value = self.call()
+            self.value = self.context.run(self.call)
         except caught as error:
             self.error = error
         self.unfinished.release()

@@ -92,7 +92,7 @@ def test_the_step_from_a_spectrum_comes_first():
     assert text.index("S(f) = exp(-f**2/2)") < text.index("<x(t) x(s)> = ")
 
 
-GREEK = ["σ²·(1 + τ²/ℓ₁²)^(-α) + Ω_alarm²·exp(−τ²)·cos(ω₀·τ)", "--mean", "λ·erfcx(t)"]
+GREEK = ["Ω_alarm²·exp(−τ²/ℓ₁²)·cos(ω₀·τ)", "--mean", "λ·erfcx(t)"]
 
 
 @pytest.fixture(scope="module")
