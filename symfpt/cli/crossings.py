@@ -91,10 +91,8 @@ def run(args: argparse.Namespace) -> int:
     for output in (Path(name) for name in (args.out, args.plot) if name):
         if output.exists() and source.exists() and output.samefile(source):
             raise SymfptError(f"Writing {output} would replace the data. Choose another name.")
-    if not args.process and (
-        args.param or args.x0 or args.v0 or args.transform or args.mean != "0"
-    ):
-        raise SymfptError("-p, --mean, --x0, --v0 and --transform describe a --process. Add one.")
+    if not args.process and options.describes_process(args):
+        raise SymfptError("-p, --mean, --x0 and the like describe a --process. Add one.")
     if args.process and not args.plot:
         raise SymfptError("--process is drawn on the plot. Add --plot FILE, or leave it out.")
     barrier, side = options.barrier_from(args)

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from symfpt.errors import SymfptError
 from symfpt.methods.approximations.survival import hertz, stratonovich
-from symfpt.processes.barriers import barrier_levels
+from symfpt.processes.arguments import BarrierLike
+from symfpt.processes.barriers import barrier_levels, read_barrier
 from symfpt.rates.own import Rates
 from symfpt.records import caveats, counts, survival
 from symfpt.records.arguments import timed_record
@@ -24,7 +25,7 @@ MOST_TIMES = 1000
 
 def measured_crossings(
     x: Record | ArrayLike,
-    barrier: Any,
+    barrier: BarrierLike,
     *,
     t: ArrayLike | None = None,
     dt: float | None = None,
@@ -45,7 +46,7 @@ def measured_crossings(
         A table of pandas or xarray is read as `read_record` reads it, its index included. NaN
         marks a missing value.
     barrier
-        A number, a formula in the record's own time t, or a pair (lower, upper).
+        A number, a formula or function of the record's own time t, or a pair (lower, upper).
     t, dt
         The times or dates of the samples, or their constant step. The default step is 1.
         Either takes the place of an index, or of a step in a file's header.
@@ -135,6 +136,7 @@ def measured_crossings(
         fano_low=windows.low,
         fano_high=windows.high,
         rates=rates,
+        _barrier=barrier,
         notes=tuple(map(str, notes)),
         inputs={
             "source": record.source,
@@ -212,4 +214,6 @@ def _approximations(rates: Rates, t: Array, notes: list[Note]) -> Array:
 def _as_given(barrier: Any) -> Any:
     if isinstance(barrier, tuple | list) or np.ndim(barrier):
         return tuple(map(_as_given, barrier))
-    return float(barrier) if isinstance(barrier, int | float | np.number) else str(barrier)
+    if isinstance(barrier, int | float | np.number):
+        return float(barrier)
+    return barrier if isinstance(barrier, str) else read_barrier(barrier, "upper", {}).texts[0]

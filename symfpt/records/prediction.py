@@ -28,7 +28,8 @@ def predict(result: "MeasuredCrossings", process: Process) -> Prediction:
     """Return the process's continuous-time curves for the result's barrier."""
     if not (inputs := result.inputs):
         raise SymfptError("A CSV does not hold the barrier. Load the JSON, or plot no process.")
-    barrier, side, first = inputs["barrier"], inputs["side"], inputs["first_time"]
+    barrier = inputs["barrier"] if result._barrier is None else result._barrier
+    side, first = inputs["side"], inputs["first_time"]
     # Ensembles of pinned processes are often sampled from the first step on.
     lag = first if not inputs["stationary"] and 0 < first <= 1.5 * inputs["step"] else 0.0
     if inputs["moving_barrier"] and (inputs["stationary"] or first != lag):

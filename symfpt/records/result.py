@@ -14,6 +14,7 @@ from symfpt.support.files import FilePath
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from symfpt.processes.arguments import BarrierLike
     from symfpt.processes.process import Process
     from symfpt.rates.own import Rates
 
@@ -80,6 +81,8 @@ class MeasuredCrossings(Result):
     rates: "Rates | None"
     notes: tuple[str, ...]
     inputs: Mapping[str, Any]
+    # As it was given: `inputs` can only name a function.
+    _barrier: "BarrierLike | None" = None
 
     _kind = "crossings"
 

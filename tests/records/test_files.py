@@ -70,8 +70,9 @@ def test_a_wrapped_record_read_as_a_table_is_reported(options):
 def test_late_tracks_start_at_their_own_first_frame():
     record = read_record(FILES / "spots_late.csv", id_column="track")
     np.testing.assert_allclose(measured_crossings(record, 2.75).cdf, [0, 0, 1 / 3, 1, 1, 1])
-    # A moving barrier keeps the file's clock: only the first track, x = t, gets above it.
-    assert measured_crossings(record, "2*t - 2.5", side="lower").count == 1
+    # A moving barrier keeps the file's clock: only the first track, x = t, starts above it.
+    for barrier in "2*t - 2.5", lambda t: 2 * t - 2.5:
+        assert measured_crossings(record, barrier, side="lower").count == 1
     assert measured_crossings(record, 2.75, dt=0.2).duration == pytest.approx(3)
 
 

@@ -53,6 +53,7 @@ def kaplan_meier(paths, barrier, steps):
         (1, "both", 3),
         ((-1, 2.5), "both", 2),
         ("t/2", "upper", 2),
+        (lambda t: t / 2, "upper", 2),
     ],
 )
 def test_counts_by_hand(barrier, side, count):

@@ -133,9 +133,10 @@ def _sample_columns(table: Table) -> tuple[int, int | None]:
     stems = [stem(table, k) for k in range(width)] if table.headers else [""] * width
     usual, alike = Counter(stems[first:]).most_common(1)[0]
     end = None
-    if alike > max(1, (width - first) / 2):
-        first = stems.index(usual, first)
-        end = width - stems[::-1].index(usual) if stems[-1] != usual else None
+    start = stems.index(usual, first)
+    # Names that fit here and there, as months in another language do, mark nothing.
+    if alike > max(1, (width - first) / 2) and set(stems[start : start + alike]) == {usual}:
+        first, end = start, start + alike if start + alike < width else None
     while first < min(width, table.head.shape[1]) - 2 and _is_label(table, first):
         first += 1
     return first, end
@@ -155,8 +156,12 @@ def _is_label(table: Table, column: int) -> bool:
     ):
         return False
     step = _distance(samples[:, 1:], samples[:, :-1])
-    is_named_alike = table.name(column) and stem(table, column) == stem(table, column + 1)
-    return not is_named_alike and _distance(own, table.head[:, column + 1]) > UNLIKE_FACTOR * step
+    if table.name(column):
+        if stem(table, column) == stem(table, column + 1):
+            return False
+        if is_even(own) and not (own % 1).any():
+            return True
+    return _distance(own, table.head[:, column + 1]) > UNLIKE_FACTOR * step
 
 
 def _head(table: Table, columns: list[int]) -> Array:

@@ -202,6 +202,13 @@ def test_tracks_with_dates_and_stray_samples(read):
     assert "name no trajectory" in record.notes[0].finding
 
 
+def test_months_in_another_language_are_all_samples(read):
+    months = "Jän Feb Mär Apr Mai Jun Jul Aug Sep Okt Nov Dez"
+    frame = pd.DataFrame(2000 + WALKS[:, :12], range(1990, 2002), months.split())
+    record = read(frame.to_csv(index_label="Jahr"), trajectories="rows")
+    np.testing.assert_array_equal(record.x, frame)
+
+
 def test_missing_spares_times_and_labels(read):
     record = read("id,t,x\n99,98,1\n99,99,99.0\n99,100,3\n", id_column="id", missing=99)
     np.testing.assert_array_equal([record.t, record.x], [[98, 99, 100], [1, NAN, 3]])
