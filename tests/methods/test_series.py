@@ -87,3 +87,16 @@ def test_the_sides_and_the_density_of_straight_lines_in_a_band():
         assert np.all(abs(curves.pdf - pdf) < ERRORS * curves.pdf_error + 1e-6)
         assert np.median(curves.pdf_error / pdf) < 0.1
     assert sides[0].cdf + sides[1].cdf == pytest.approx(solution.at(t).cdf)
+
+
+def test_the_bounds_allow_for_the_integration_error():
+    solution = solve(pose(Process("random_acceleration"), 1, 3.0), "series", {"order": 2}, 0)
+    terms, errors, lower, upper = solution.at(np.array([3.0])).series
+    assert lower == pytest.approx(terms.sum() - errors.sum(), abs=1e-15)
+    assert upper == pytest.approx(terms[0] + errors[0], abs=1e-15)
+
+
+@pytest.mark.parametrize("window", [1e-4, 0.1])
+def test_a_short_window_is_not_taken_for_a_low_rank(window):
+    solution = solve(pose(Process("matern52"), 1, window), "series", {"order": 3}, shifted(0))
+    assert solution.notes == ()

@@ -5,6 +5,7 @@ from scipy import integrate, stats
 import symfpt
 from symfpt import Process, Rates, SymfptWarning, crossing_counts, first_passage
 from symfpt.methods.approximations import pairs
+from symfpt.methods.approximations.counts import counts
 from symfpt.methods.approximations.mean_count import MeanCount
 from symfpt.methods.table import solve
 from symfpt.processes.posing import pose
@@ -21,9 +22,9 @@ def test_reference_values(row):
         result = first_passage(*arguments, method)
         assert result.sf == pytest.approx(float(row[f"sf_{method}"]), abs=2e-6)
         assert result.error < 2e-6
-    counts = crossing_counts(*arguments)
-    assert counts.mean == pytest.approx(float(row["mean_count"]), abs=2e-6)
-    assert counts.fano == pytest.approx(float(row["fano"]), abs=3e-6)
+    counted = crossing_counts(*arguments)
+    assert counted.mean == pytest.approx(float(row["mean_count"]), abs=2e-6)
+    assert counted.fano == pytest.approx(float(row["fano"]), abs=3e-6)
 
 
 @pytest.mark.parametrize("method", ["hertz", "stratonovich"])
@@ -179,3 +180,10 @@ def test_each_side_of_a_wide_band_is_nearly_that_wall_alone(method, upper):
     assert below.cdf + above.cdf == pytest.approx(whole.cdf, rel=1e-7)
     assert below.pdf + above.pdf == pytest.approx(whole.pdf, rel=1e-12)
     assert below.cdf == pytest.approx(stats.norm.sf(4) + t * np.exp(-8) / (2 * np.pi), rel=2e-3)
+
+
+def test_the_error_of_the_fano_factor_covers_a_loose_quadrature():
+    model, t = rate_model(pose(Process("matern32"), "1 + t/5", 6.0)), np.array([2.0, 6.0])
+    loose, tight = counts(model, t, 1e-2), counts(model, t)
+    assert np.all(tight.fano_error < abs(loose.fano - tight.fano))
+    assert np.all(abs(loose.fano - tight.fano) < loose.fano_error)
