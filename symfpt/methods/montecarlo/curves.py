@@ -7,7 +7,7 @@ from scipy.special import ndtr, ndtri
 
 from symfpt.methods.montecarlo.batches import Z99
 from symfpt.methods.montecarlo.density import FrequencyPolygon
-from symfpt.methods.montecarlo.resolution import STRIDE, on_coarse_grid
+from symfpt.methods.montecarlo.resolution import instant_steps, on_coarse_grid
 from symfpt.problem.marginal import LargestMarginal
 from symfpt.problem.solution import Curves
 from symfpt.support.arrays import Array
@@ -42,11 +42,20 @@ class GridCdf:
         crossed = np.interp(t, self.times, self.crossed)
         level = probit(crossed, self.paths)
         shift = np.where(t > 0, np.interp(t, self.times[coarse][1:], self.shift), 0.0)
-        # The error of interpolating goes as step**2, so wider chords measure it.
-        chord = np.interp(t, self.times[coarse], self.crossed[coarse])
-        bend = (crossed - chord) / (STRIDE**2 - 1) / self.paths
-        cdf = crossed / self.paths
-        return cdf, np.clip(ndtr(level + shift) - ndtr(level) + bend, -cdf, 1 - cdf)
+        cdf, bias = crossed / self.paths, ndtr(level + shift) - ndtr(level)
+        return cdf, np.clip(bias + self._off_the_chord(t) / self.paths, -cdf, 1 - cdf)
+
+    def _off_the_chord(self, t: Array) -> Array:
+        """Return what a parabola adds to the straight line between two points."""
+        width, hits = np.diff(self.times), np.diff(self.crossed)
+        gradual = ~instant_steps(self.times)
+        curvature = np.diff(hits / width) / (width[1:] + width[:-1]) * gradual[1:] * gradual[:-1]
+        curvature = np.pad(curvature, 1)
+        # The cdf cannot leave the range between the points.
+        bulge = np.clip(-(curvature[1:] + curvature[:-1]) / 2 * width**2, -hits, hits)
+        step = (np.searchsorted(self.times, t) - 1).clip(0, width.size - 1)
+        share = (t - self.times[step]) / width[step]
+        return bulge[step] * share * (1 - share)
 
 
 @dataclass(frozen=True)

@@ -29,9 +29,10 @@ from symfpt.support.notes import Note
 # Extrapolation alone falls up to 15% short on Brownian and Ornstein-Uhlenbeck closed forms.
 # The next order, which is of the relative size of the chord deviation, is added to this.
 CAUTION = 1.2
-# So is this times a moving wall's travel over that deviation. It is 1 / (4 * 0.5826), from the mean
-# overshoot of a random walk with drift mu, 0.5826 sigma sqrt(h) + mu h / 4.
-SWEEP_CAUTION = 0.43
+# A moving wall shrinks the gap faster than the bias. If it moves s chord deviations a step, the
+# maximum of a random walk with drift gives their ratio as 1.6 at s = 1 and 3.6 at s = 2, which is
+# near exp(SWEEP_CAUTION * s).
+SWEEP_CAUTION, FASTEST_SWEEP = 0.6, 3.0
 # At a time of k coarse steps it needs a further 1 + EARLY_CAUTION / k, by Spitzer's formula for the
 # maximum of a random walk.
 EARLY_CAUTION = 0.5
@@ -132,8 +133,8 @@ def _bias_over_gap(problem: Problem, times: Array, resolution: Resolution, weigh
     # The smaller ratio is the cautious one where the roughness changes with scale.
     gain = 1 / (np.minimum(*ratios).clip(LEAST_IMPROVEMENT, STRIDE**2) - 1)
     # The further cautions are a random walk's, and fade as the paths get smoother.
-    sweep = np.minimum(resolution.travel / np.maximum(resolution.whole, ROUNDING), 1)
-    next_order = np.minimum(resolution.whole, LARGEST_DEVIATION) + SWEEP_CAUTION * sweep
+    sweep = np.minimum(resolution.travel / np.maximum(resolution.whole, ROUNDING), FASTEST_SWEEP)
+    next_order = np.minimum(resolution.whole, LARGEST_DEVIATION) + np.expm1(SWEEP_CAUTION * sweep)
     gain *= CAUTION + next_order * gain.clip(max=1)
     nodes = on_coarse_grid(times.size)
     coarse_steps_so_far = times[nodes][1:] / np.diff(times[nodes])

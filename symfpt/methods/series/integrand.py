@@ -38,7 +38,7 @@ def sample_rate(problem: Problem, t: Array, walls: Any, uniforms: Array, apart: 
     variances = np.einsum("nii->ni", matrix) + ROUNDING * excess**2
     rate, smallest = np.ones(len(t)), np.ones(len(t))
     density, widened, root = np.ones(len(t)), np.ones(len(t)), np.zeros((len(t), 2, 2))
-    all_open = np.ones(len(t), bool)
+    all_open, is_peak = np.ones(len(t), bool), np.zeros(len(t), bool)
     for k in range(matrix.shape[1]):
         pivot = matrix[:, k, k] / variances[:, k]
         deviation = np.sqrt(np.maximum(pivot, ROUNDING) * variances[:, k])
@@ -55,6 +55,7 @@ def sample_rate(problem: Problem, t: Array, walls: Any, uniforms: Array, apart: 
                 scale = np.sqrt(variances[fixed, k])
                 misfit = np.median(abs(excess[fixed, k]) / scale)
                 width[fixed] = np.maximum(width[fixed], WIDENING * misfit * scale)
+            is_peak |= width > deviation
             widened *= normal_density(excess[:, k] / width) / width
         elif remaining > p:
             # Order 1 is known but for the paths that start outside, so only they are sampled.
@@ -80,7 +81,7 @@ def sample_rate(problem: Problem, t: Array, walls: Any, uniforms: Array, apart: 
     kept = np.where(
         all_open & (smallest > SMALLEST_PIVOT) & (rate * density > 0), rate * density, 0
     )
-    suspect = apart & (smallest < NEARLY_FIXED) & (rate * widened > 0)
+    suspect = is_peak & (rate * widened > 0)
     return RateSample(kept, smallest, np.where(suspect, rate * widened - kept, 0))
 
 

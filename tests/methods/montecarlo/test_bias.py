@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import log_ndtr, ndtr
 
+from symfpt.methods.montecarlo.curves import GridCdf
 from symfpt.methods.montecarlo.grid import make_grid
 from symfpt.methods.montecarlo.passage import simulate_passage
 from symfpt.methods.montecarlo.resolution import Survey, chord_deviation
@@ -36,14 +37,10 @@ def test_a_wall_that_sweeps_through_rough_paths():
 
 
 def test_reading_a_curved_cdf_between_points():
-    # No straight line from the origin can cross and come back, so only the reading has a bias.
     t = np.array([1.125, 1.625])
-    case = problem(laws.Law(lambda t, s: t * s), 1, 4)
-    solution = simulate_passage(case, paths=100, steps=16, seed=0)
-    cdf = solution.at.cdf
-    exact = type(cdf)(10**9, cdf.times, 10**9 * ndtr(-1 / cdf.times.clip(1e-9)), 0 * cdf.shift)
-    read, bias = exact(t)
-    assert bias == pytest.approx(ndtr(-1 / t) - read, rel=0.5)
+    times = np.linspace(0, 4, 17)
+    read, bias = GridCdf(10**9, times, 10**9 * ndtr(-1 / times.clip(1e-9)), np.zeros(4))(t)
+    assert bias == pytest.approx(ndtr(-1 / t) - read, rel=0.1)
 
 
 @pytest.mark.parametrize(
