@@ -125,7 +125,8 @@ def _check_grid(law: "FormulaLaw", times: Array) -> float:
     correlation, errors = correlation[usable][:, usable], errors[usable][:, usable]
     least = np.linalg.eigvalsh(correlation)[0]
     if least < -(10 * errors.sum(axis=1).max() + 1e-11):
-        _refuse(times, f"their correlation matrix has the eigenvalue {least:.3g}")
+        hint = law.gaussian.rounding_hint
+        _refuse(times, f"their correlation matrix has the eigenvalue {least:.3g}{hint}")
     return float(correlation.min())
 
 

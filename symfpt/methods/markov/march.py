@@ -24,7 +24,6 @@ HANDOVER_SHARE = 0.1
 CANCELLING = 0.02
 # and it takes over when they are down to this share, by which time their density is smooth.
 SETTLED = 0.4
-MOST_TAIL_STEPS = 5000
 # A panel is tried if it is at most this much longer than the last one suggests.
 OPTIMISM = 1.3
 
@@ -137,9 +136,7 @@ class _Progress:
         share = functools.partial(surviving_share, self.volterra)
         relative_error = self.error / self.survival
         tail = Tail(share, self.stack[::-1], self.survival, relative_error, self.tolerance)
-        for _ in range(MOST_TAIL_STEPS):
-            if not self.stack or self.survival <= SMALLEST:
-                return
+        while self.stack and self.survival > SMALLEST:
             panel = self.stack.pop()
             if part := None if panel.closes else tail.advance(panel, self.stack):
                 self.pieces.append(part)
