@@ -83,7 +83,10 @@ def landmarks(problem: Problem) -> Array:
     # Turning points catch dips too shallow to be marked for their depth.
     for row in depth:
         moving = np.flatnonzero(abs(np.diff(row)) > 1e-9)
-        marked[moving[1:][np.diff(np.diff(row)[moving] > 0)]] = True
+        turns = moving[1:][np.diff(np.diff(row)[moving] > 0)]
+        # An interpolated law ripples at every knot, by less than its own error.
+        swings = abs(np.diff(row[turns], prepend=row[0], append=row[-1]))
+        marked[turns[np.maximum(swings[:-1], swings[1:]) > problem.input_error]] = True
     beside = np.searchsorted(problem.kinks, np.outer([1 - 2 * BESIDE_KINK, 1 + 2 * BESIDE_KINK], t))
     marked &= beside[0] == beside[1]
     return _graded(np.unique([*t[marked], *ends]))
