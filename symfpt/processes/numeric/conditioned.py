@@ -16,10 +16,9 @@ from symfpt.processes.numeric.loadings import (
     ExactLoadings,
     Loadings,
     Remembered,
-    correlation_times,
+    marked_readings,
 )
 from symfpt.processes.numeric.readings import Readings, factor_of
-from symfpt.processes.numeric.shape import NARROW
 from symfpt.processes.numeric.tables import Indices
 from symfpt.processes.numeric.tabulation import tabulated, tabulated_at
 from symfpt.processes.process_law import Accuracy, ProcessLaw
@@ -157,15 +156,8 @@ class Conditioned(ProcessLaw):
         self.prior.check(window)
 
     def kinks(self, window: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
-        """Add the readings: all for a rough process, and else the ends of narrow clusters."""
         times, lags = self.prior.kinks(window)
-        read = np.unique(self.readings.times)
-        scale = correlation_times(self.prior, read)
-        gaps = np.diff(read, prepend=-np.inf, append=np.inf)
-        marked = (np.maximum(gaps[1:], gaps[:-1]) > scale) & (
-            scale < NARROW * (window - self.start)
-        )
-        return merged(times, read[marked].tolist()), lags
+        return merged(times, marked_readings(self.prior, self.readings, self.start, window)), lags
 
     def accuracy(self, times: Array) -> Accuracy:
         prior = self.prior.accuracy(times)

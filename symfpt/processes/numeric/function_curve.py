@@ -17,7 +17,8 @@ from symfpt.support.notes import Note
 
 # A feature is found if it changes the function at one of this many even times.
 SURVEY = 2**14
-MOST_OPEN = 4096
+# So many unresolved panels at once may be noise. If not, the second number is tried.
+MANY_OPEN, MOST_OPEN = 2048, 2**15
 # Noise up to the first share of a function's size is that of its arithmetic. Up to the second it
 # is rounding, which is smoothed and reported.
 QUIET, MOST_NOISE = 1e-11, 1e-4
@@ -141,13 +142,17 @@ def _resolve(
     survey, ends = (times, function(times)), np.array([start, end])
     scale = scale or float(np.quantile(abs(survey[1]), 0.9) or abs(survey[1]).max())
 
-    def fitted(edges: Array, noise: float) -> tuple[Panels, bool]:
-        return fit(function, edges, scale, MOST_OPEN, survey=survey, noise=noise * scale)
+    def fitted(edges: Array, noise: float, most: int) -> tuple[Panels, bool]:
+        return fit(function, edges, scale, most, survey=survey, noise=noise * scale)
 
-    panels, complete = fitted(ends, QUIET)
+    panels, complete = fitted(ends, QUIET, MANY_OPEN)
     if not complete:
-        smoothed, is_noise = fitted(ends, MOST_NOISE)
-        return (smoothed, True, True) if is_noise else (panels, False, False)
+        smoothed, is_noise = fitted(ends, MOST_NOISE, MANY_OPEN)
+        if is_noise:
+            return smoothed, True, True
+        panels, complete = fitted(ends, QUIET, MOST_OPEN)
+    if not complete:
+        return panels, False, False
     width = np.diff(panels.edges)
     close = np.flatnonzero(width < POINT * (end - start))
     runs = np.split(close, 1 + np.flatnonzero(np.diff(close) > 1)) if close.size else []
@@ -155,4 +160,4 @@ def _resolve(
     if not narrowest:
         return panels, True, False
     corners = panels.edges[narrowest] + width[narrowest] / 2
-    return *fitted(np.union1d(ends, corners), QUIET), False
+    return *fitted(np.union1d(ends, corners), QUIET, MOST_OPEN), False

@@ -23,6 +23,10 @@ from symfpt.support.arrays import Array
 HARMLESS_NOISE = 1e-12
 # Looks are checked in a run of this many neighbours, and in as many from all over.
 CHECKED_LOOKS = 128
+# Derivatives are taken over lags in which an increment gains this share of the variance. The
+# search for them spans the time scales of any unit.
+TELLING_CHANGE = 0.05
+SHORTEST_TIME, LENGTHENINGS = 1e-18, 4.0 ** np.arange(60)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +86,12 @@ class FunctionLaw(ProcessLaw):
     @functools.cached_property
     def _first_span(self) -> float:
         """A time from 0 within which the function is defined and the process changes."""
-        span = 1.0
-        with contextlib.suppress(SymfptError):
-            variance = float(self.variance(0.0))
-            for trial in 8.0 ** np.arange(-20, 21 if variance else 1):
-                change, span = float(self.increment_variance(trial, 0.0)), trial
-                if change > variance / 2 > 0:
-                    break
+        if self.variance(0.0) > 0:
+            return _telling_lag(self, SHORTEST_TIME)
+        for span in 1 / LENGTHENINGS:
+            with contextlib.suppress(SymfptError):
+                self.variance(span)
+                break
         return float(span)
 
     @property
@@ -116,10 +119,27 @@ def _on_window(law: FunctionLaw, start: float, end: float) -> ProcessLaw:
     grids = checks.window_grids(start, end)
     noise = checks.rounding_in(law._as_given, grids)
     noise = max(noise, checks.jitter_in(law.covariance, start, end))
-    power = checks.least_power(law.covariance, start, end, noise)
+    stationary = law.of_lag or checks.is_stationary(law.covariance, start, end)
+    span = (0.0, _telling_lag(law, end - start)) if stationary else (start, end)
+    covariance = LagLaw(law, *span, 0.0, 0.0).covariance if stationary else law.covariance
+    power = checks.least_power(covariance, *span, noise)
     noise *= noise > HARMLESS_NOISE * np.median(law.variance(grids[0]))
     if noise and power > LEAST_SMOOTH_POWER:
         return tabulated(checks.WHAT, law, start, end, noise)
-    if law.of_lag or checks.is_stationary(law.covariance, start, end):
-        return LagLaw(law, 0.0, end - start, power, noise)
-    return TwoTimeLaw(law, start, end, power, noise)
+    return (LagLaw if stationary else TwoTimeLaw)(law, *span, power, noise)
+
+
+def _telling_lag(law: FunctionLaw, lag: float) -> float:
+    """Lengthen a lag until the process changes over it, or else the function ends.
+
+    In a window far shorter than the correlation time, the derivatives are lost in rounding.
+    """
+    for trial in lag * LENGTHENINGS:
+        try:
+            change = law.increment_variance(trial, 0.0)
+        except SymfptError:
+            break
+        lag = float(trial)
+        if change >= law.variance(0.0) * TELLING_CHANGE:
+            break
+    return lag

@@ -48,7 +48,8 @@ class ExactLoadings:
 
     def interpolated(self, start: float, end: float) -> Loadings:
         """Return the interpolant on a window, unless it would take too many panels."""
-        edges = np.union1d([start, end], self._breaks(start, end))
+        marks = [*marked_readings(self.prior, self.readings, start, end), *self.prior.kinks(end)[0]]
+        edges = np.unique(np.clip([start, end, *marks], start, end))
         most = min(MOST_PIECES // self.readings.times.size, MOST_PANELS)
         if edges.size > most:
             return self
@@ -66,31 +67,29 @@ class ExactLoadings:
         shape = (*panels.coefficients.shape[:2], -1)
         return replace(panels, coefficients=reduced.reshape(shape)).interpolant()
 
-    def _breaks(self, start: float, end: float) -> Array:
-        """Return where panels must end: at each reading, or at enough for none to be missed."""
-        times = np.unique(self.readings.times)
-        times = times[(times > start) & (times < end)]
-        if times.size > 1 and (reach := self._analytic_scale(times[times.size // 2], start, end)):
-            times = times[np.unique((times - start) // reach, return_index=True)[1]]
-        kinks = np.array(self.prior.kinks(end)[0])
-        return np.append(times, kinks[(kinks > start) & (kinks < end)])
 
-    def _analytic_scale(self, time: float, start: float, end: float) -> float:
-        """Return the correlation time if the covariance is analytic across t = s, and else 0."""
-        scale = min(float(correlation_times(self.prior, np.array(time))), end - start)
-        if not scale > 0:
-            return 0.0
-        around = np.clip(time + ANALYTIC_REACH * scale * np.array([-1, 1]), start, end)
-        return scale * fit(lambda t: self.prior.covariance(t, time), around, 0.0, 0)[1]
+def marked_readings(prior: ProcessLaw, readings: Readings, start: float, end: float) -> list[float]:
+    """Return the readings in a window, at each of which some derivative of the mean jumps.
+
+    For an analytic covariance none does, and one in each correlation time marks them well enough.
+    """
+    times = np.unique(readings.times)
+    times = times[(times > start) & (times < end)]
+    if times.size > 1 and (reach := _analytic_scale(prior, times[times.size // 2], start, end)):
+        times = times[np.unique((times - start) // reach, return_index=True)[1]]
+    return times.tolist()
 
 
-def correlation_times(law: ProcessLaw, t: Array) -> Array:
-    """Return sqrt(<x x>/<v v>), which is 0 for a rough process."""
+def _analytic_scale(law: ProcessLaw, time: float, start: float, end: float) -> float:
+    """Return the correlation time if the covariance is analytic across t = s, and else 0."""
     if not law.differentiable:
-        return np.zeros(t.shape)
-    position, _, _, velocity = law.moments(t, t)
-    with np.errstate(all="ignore"):
-        return np.nan_to_num(np.sqrt(position / velocity))
+        return 0.0
+    position, _, _, velocity = map(float, law.moments(time, time))
+    if not (position > 0 and velocity > 0):
+        return 0.0
+    scale = min((position / velocity) ** 0.5, end - start)
+    around = np.clip(time + ANALYTIC_REACH * scale * np.array([-1, 1]), start, end)
+    return scale * fit(lambda t: law.covariance(t, time), around, 0.0, 0)[1]
 
 
 class Remembered:

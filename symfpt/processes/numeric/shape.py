@@ -32,13 +32,14 @@ def landmarks_of(
     values = value(times)
     size = np.ptp(np.median(values, axis=1)) + np.median(np.ptp(values, axis=1))
     size = max(size, 1e-6 * np.median(abs(values)), 1e3 * noise / LEAST_BEND)
-    marks = _breaks(value, slope, edges, size)
+    marks, breaks = _breaks(value, slope, edges, size)
     if bends:
-        marks = np.append(marks, _bends(slope, times.ravel(), marks, size, width.sum()))
+        marks = np.append(marks, _bends(slope, times.ravel(), breaks, size, width.sum()))
     return tuple(np.unique(marks[(marks > edges[0]) & (marks < edges[-1])]).tolist())
 
 
-def _breaks(value: Function, slope: Function, edges: Array, size: float) -> Array:
+def _breaks(value: Function, slope: Function, edges: Array, size: float) -> tuple[Array, Array]:
+    """Return the jumps with the sharpest corners, and with all of them."""
     width, times = np.diff(edges), edges[1:-1]
     reach = np.minimum(width[:-1], width[1:])
     step = np.maximum(BESIDE * reach, 1e-13 * times)
@@ -47,7 +48,8 @@ def _breaks(value: Function, slope: Function, edges: Array, size: float) -> Arra
     corners = abs(after - before)
     is_corner = corners * reach > LEAST_CORNER * size
     sharpest = times[is_corner][_outstanding(corners[is_corner])]
-    return np.union1d(times[jumps > LEAST_CORNER * size], sharpest)
+    is_jump = jumps > LEAST_CORNER * size
+    return np.union1d(times[is_jump], sharpest), times[is_jump | is_corner]
 
 
 def _bends(slope: Function, times: Array, breaks: Array, size: float, span: float) -> Array:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from symfpt.processes.numeric.panels import FINEST, SPLIT
+from symfpt.processes.numeric.panels import SPLIT
 from symfpt.processes.numeric.tables import Indices
 from symfpt.support.arrays import Array
 
@@ -24,10 +24,12 @@ DERIVATIVE = np.pad(chebyshev.chebder(np.eye(DEGREE + 1)), ((0, 1), (0, 0)))
 _FINER = chebyshev.chebpts1(DEGREE + 8)
 LATE, EARLY = (_FINER[index] for index in np.tril_indices(_FINER.size))
 IN_TRIANGLE = np.add.outer(np.arange(DEGREE + 1), np.arange(DEGREE + 1)) <= DEGREE
-RTOL = 1e-12
-MOST_PANELS = 1024
+# Each tolerance is pursued up to its number of panels. A fractional power never meets the first.
+STAGES = ((1e-12, 1024), (1e-9, 4096), (1e-7, 32768))
 # A covariance that looks the same at every scale near 0 is followed down to this share of the span.
 SMALLEST = 1e-12
+# In a panel narrower than this share of its time, the rounding of the times would show.
+NARROWEST = 3e-11
 CHUNK = 4096
 
 Covariance = Callable[[Array, Array], Array]
@@ -41,16 +43,19 @@ class Surface:
     @classmethod
     def resolving(cls, covariance: Covariance, edges: Array) -> "Surface":
         """Split the panels until each triangle fits, or there are too many."""
-        low, high, span = edges[:-1], edges[1:], edges[-1] - edges[0]
-        while low.size:
-            width = high - low
-            is_open = _triangles(covariance, low, high)[1] > RTOL
-            is_open &= (width > SMALLEST * span) & (width > 1e3 * FINEST * high)
-            if edges.size + np.count_nonzero(is_open) > MOST_PANELS:
-                break
-            middle = (low + SPLIT * width)[is_open]
-            edges = np.union1d(edges, middle)
-            low, high = np.append(low[is_open], middle), np.append(middle, high[is_open])
+        span = edges[-1] - edges[0]
+        errors = _triangles(covariance, edges[:-1], edges[1:])[1]
+        for tolerance, most in STAGES:
+            while True:
+                width = np.diff(edges)
+                splits = (width > SMALLEST * span) & (width > NARROWEST * edges[1:])
+                split = np.flatnonzero(splits & (errors > tolerance))
+                if not split.size or edges.size + split.size > most:
+                    break
+                edges = np.insert(edges, split + 1, (edges[:-1] + SPLIT * width)[split])
+                errors = np.insert(errors, split, np.nan)
+                new = np.ravel(split + np.arange(split.size) + np.array([[0], [1]]))
+                errors[new] = _triangles(covariance, edges[new], edges[new + 1])[1]
         return cls(covariance, edges)
 
     def halved(self) -> "Surface":

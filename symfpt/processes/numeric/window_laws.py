@@ -20,6 +20,8 @@ from symfpt.support.notes import Note
 
 # From this relative error, the numerical derivatives are worth a note.
 POOR_DERIVATIVES = 0.01
+# No larger error is stated, so that a time at which nothing moves cannot make it infinite.
+HOPELESS = 10.0
 # A Markov process is solved as one if its noise's intensity is known to this share.
 INTENSITY_RTOL = 1e-7
 # The derivatives' error is measured at one time in this many.
@@ -69,7 +71,9 @@ class _WindowLaw(ProcessLaw):
             return Accuracy(covariance=self.noise / size, notes=(Note(finding),))
         if not self.differentiable:
             return Accuracy(covariance=self._intensity_error if self.markov else 0.0)
-        error = np.minimum(error_per_change(self.power) * self._velocity_change(times), 1.0)
+        # The coarser fit is the one in use, so the change itself counts too, and is doubled alike.
+        factor = 2 + error_per_change(self.power)
+        error = np.minimum(factor * self._velocity_change(times), HOPELESS)
         note = Note(
             f"The velocity's variance, found from the covariance function by differences, is "
             f"uncertain by {np.mean(error):.0%}, and the error includes that.",
@@ -126,6 +130,8 @@ class LagLaw(_WindowLaw):
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         self.require_velocity()
         lag = np.subtract(t, s)
+        if self._curve.constant:
+            return self.covariance(t, s), 0.0 * lag, 0.0 * lag, 0.0 * lag
         slope, curvature = (self._curve.interpolant(abs(lag), order)[..., 0] for order in (1, 2))
         return self.covariance(t, s), -np.sign(lag) * slope, np.sign(lag) * slope, -curvature
 
@@ -133,6 +139,8 @@ class LagLaw(_WindowLaw):
         return (), () if self.noise else self._curve.kinks(self.end, bends=False)
 
     def _velocity_change(self, times: Array) -> float:
+        if self._curve.constant:
+            return 0.0
         edges = halved(self._curve.panels.edges)
         lags = np.append(0.0, (edges[1:] + edges[:-1]) / 2)
         curvature = self._curve.interpolant(lags, 2)[:, 0]
@@ -203,5 +211,5 @@ class TwoTimeLaw(_WindowLaw):
             surface.derivatives(*pairs)[2].reshape(3, -1)
             for surface in (self._surface, self._surface.halved())
         )
-        size = np.maximum(abs(own).max(axis=0), np.finfo(float).tiny)
+        size = np.minimum(abs(own).max(axis=0), abs(finer).max(axis=0)) + np.finfo(float).tiny
         return np.interp(times, t, abs(finer - own)[:2].sum(axis=0) / size)
