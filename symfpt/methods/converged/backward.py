@@ -29,7 +29,7 @@ MEAN_SPEED, SPEED_VARIANCE = np.sqrt(np.pi / 2), 2 - np.pi / 2
 class Backward:
     """`controlled` adds the free path as a control variate."""
 
-    name = "backward"
+    name, evenness = "backward", 1.0
 
     def __init__(self, stretch: Stretch, survey: Survey, controlled: bool) -> None:
         self.stretch, self.controlled = stretch, controlled

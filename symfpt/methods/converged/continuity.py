@@ -39,6 +39,8 @@ GAIN_BY_EXPONENT = {
 GAIN_ERROR_BY_EXPONENT = {0.0: 1.0, 0.1: 0.05, 0.2: 0.004, 0.5: 0.001, 0.6: 0.02}
 # From this exponent on the bias is proportional to the offset, and extrapolation alone removes it.
 SMOOTH_EXPONENT = 1.25
+# Paths count as white noise where their exponent is below this share of that at the finest scale.
+WHITE_SHARE = 0.1
 # What Richardson's rule leaves is taken as this share of its change from the level before. For
 # smooth paths that holds if the next term of the bias goes as step**1.6 or faster; it goes as
 # step**2 to step**4. For rough ones it is a margin on a next term in the cube of the missed height.
@@ -58,8 +60,11 @@ class Continuity:
     ----------
     shifts
         How far the walls are lowered.
-    doubts
-        How far that may be off, in a way that extrapolation would not show.
+    doubts, turn_doubts
+        How far that may be off, in a way that extrapolation would not show: within a cell, and at
+        the knot between two.
+    spreads
+        The deviation of the middle step's increment, to which the shift belongs. NaN if smooth.
     coarseness
         By depth and knot, the height missed, in deviations, averaged over the passages so far.
     smooth
@@ -68,13 +73,10 @@ class Continuity:
 
     shifts: Array
     doubts: Array
+    turn_doubts: Array
+    spreads: Array
     coarseness: Array
     smooth: Array
-
-    def at_nodes(self, values: Array, depth: int) -> Array:
-        """Spread values by cell over a grid's nodes. The first node is tested as it is."""
-        steps = np.repeat(values, 2**depth)
-        return np.concatenate([[0.0], np.minimum(steps[:-1], steps[1:]), steps[-1:]])
 
     def richardson(self, depths: Sequence[int]) -> tuple[Array, Array, Array]:
         """Return the weights of the two differences between three levels, by knot.
@@ -105,15 +107,15 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
 
     # A wall that closes in faster than the path wiggles leaves it less to gain.
     nearest = standardise(heights, deviation)[:, 1:].argmin(axis=0)
-    closing = np.maximum(-np.diff(heights)[nearest, np.arange(start.size)], 0.0)
+    closing = -np.diff(heights)[nearest, np.arange(start.size)]
     steps = 0.5 ** np.arange(len(gains))[:, None]
-    kept = np.interp(standardise(closing * steps, spreads), *_gain_under_drift())
-
-    # The table holds for paths that look the same at neighbouring scales.
-    change = abs(np.diff(exponents, axis=0, append=exponents[-1:]))
-    relative = np.minimum(_look_up(GAIN_ERROR_BY_EXPONENT, exponents) + change, 1.0)
+    drift = standardise(closing * steps, spreads)
+    kept, either_way = (np.interp(d, *_gain_under_drift()) for d in (drift, abs(drift)))
     smooth = np.minimum.accumulate(exponents[::-1], axis=0)[::-1] >= SMOOTH_EXPONENT
-    doubts = _from_finest(gains * kept * relative * ~smooth)
+    doubts = _from_finest(gains * kept * _gain_error(exponents, offsets) * ~smooth)
+    # Where such a wall stops closing in, paths gain just after the knot as well.
+    stops = np.maximum(np.minimum(drift[:, :-1], 1.0) - np.clip(drift[:, 1:], 0.0, 1.0), 0.0)
+    at_turns = stops * _from_finest(gains * either_way * ~smooth)[:, 1:] * (1 - kept[:, :-1])
 
     # A trace of smooth decay stands in where paths are straight.
     missed = (_from_finest(gains) / scale + np.sqrt(ROUNDED_INCREMENT) / 100 * steps**2) * (
@@ -121,7 +123,25 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
     )
     coarseness, of_smooth = (np.cumsum(a, axis=1) for a in (missed, missed * smooth))
     coarseness, of_smooth = (np.column_stack([a[:, 0], a]) for a in (coarseness, of_smooth))
-    return Continuity(_from_finest(gains * kept), doubts, coarseness, of_smooth / coarseness)
+    shifts, share = _from_finest(gains * kept), of_smooth / coarseness
+    return Continuity(
+        shifts, doubts, at_turns, np.where(smooth, np.nan, spreads), coarseness, share
+    )
+
+
+def _gain_error(exponents: Array, offsets: Array) -> Array:
+    """Return the gains' relative error. The table is for paths that look the same at all scales."""
+    error = _look_up(GAIN_ERROR_BY_EXPONENT, exponents)
+    error += abs(np.diff(exponents, axis=0, append=exponents[-1:]))
+    # Below a scale at which the paths are white noise, only the highest of many peaks gain.
+    white = np.zeros(exponents.shape[1])
+    for own, exponent, offset in zip(error, exponents, offsets, strict=True):
+        reached = np.where(
+            white > 0, np.minimum(offset / np.where(white > 0, white, 1.0), 1.0), 0.0
+        )
+        own += np.sqrt(reached)
+        white = np.where(exponent < WHITE_SHARE * exponents[-1], offset, white)
+    return np.minimum(error, 1.0)
 
 
 def _offsets(law: Law, start: Array, end: Array, depths: int) -> tuple[Array, Array, Array]:

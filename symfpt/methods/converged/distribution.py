@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symfpt.methods.converged.joining import Errors, Joined
-from symfpt.methods.converged.spline import Fit, fit, widen
+from symfpt.methods.converged.spline import Fit, Knots, fit, widen
 from symfpt.methods.converged.survey import CrossingCount, Survey
 from symfpt.problem.problem import Problem
 from symfpt.problem.solution import Curves
@@ -16,6 +16,10 @@ from symfpt.support.arrays import Array
 ROUNDING = 1e-5
 # A survival is measured while it is this many times its error.
 MEASURED = 10.0
+# The count is damped by at most this many factors e, so that late knots stay apart.
+MOST_DECAY = 6.0
+# No more paths pass than cross, nor than this many times the count of clusters.
+MOST_PER_CLUSTER = 10.0
 TINY = np.finfo(float).tiny
 
 
@@ -55,11 +59,11 @@ class Distribution:
         tail, early = self.tail, np.minimum(t, self.tail.start)
         cdf, pdf, pdf_error = np.empty((3, len(self.fits), t.size))
         for i, (count, each) in enumerate(zip(self.by_wall, self.fits, strict=True)):
-            crossings, rate = count(early), count.rate(early)
-            cdf[i], slope = each.spline(crossings)
-            pdf[i] = np.maximum(slope, 0.0) * rate
-            pdf_error[i] = np.interp(crossings, each.slope_counts, each.slope_errors) * rate
+            cdf[i], pdf[i], pdf_error[i] = each(count(early))
             pdf_error[i] += pdf[i] * (np.interp(early, count.times, count.rate_error) + ROUNDING)
+            rate = count.rate(early)
+            pdf[i] *= rate
+            pdf_error[i] *= rate
         sf = np.maximum(1 - cdf.sum(axis=0), 0.0)
         if (late := t > early).any():
             exposure = tail.hazard * (self.count(t[late]) - self.count(early[late]))
@@ -83,9 +87,9 @@ class Distribution:
         sf, *by_wall = self.passed(t)
         cdf, pdf, pdf_error = (rows[walls].sum(axis=0) for rows in by_wall)
         error = self._error(-1 if self.wall is None else self.wall, t)
-        if self.count.exact:
-            # No more paths have passed than have crossed.
-            error = np.minimum(error, np.maximum(cdf, 2 * self.count(t)))
+        error = np.minimum(
+            error, np.maximum(cdf, (2 if self.count.exact else MOST_PER_CLUSTER) * self.count(t))
+        )
         start = sum(self.beyond[walls])
         error = np.where(t > 0, self.inside * error, 0.0) + 1e-13 * np.minimum(
             start, self.inside * sf
@@ -103,24 +107,25 @@ def distribution(
 
     From the time `settled` on, if given, the hazard per crossing is known to be constant.
     """
-    knots, total = (
-        joined.knots,
-        errors.total + ROUNDING * abs(joined.passed).sum(axis=0) * joined.exposed,
-    )
+    knots = joined.knots
+    total = errors.total + ROUNDING * abs(joined.passed).sum(axis=0) * joined.exposed
     cut, tail = _tail(survey, joined, total[-1], settled)
-    fits = tuple(
-        fit(
-            count(knots[: cut + 1]),
-            *(
-                a[..., wall, : cut + 1]
-                for a in (joined.passed, joined.scatter, errors.grid, joined.bias.value)
-            ),
-            count.exact,
-        )
-        for wall, count in enumerate(survey.by_wall)
+    head = knots[: cut + 1]
+    measured = max(
+        int(np.argmin(np.append(joined.sf[: cut + 1] > MEASURED * total[-1, : cut + 1], False)))
+        - 1,
+        0,
     )
+    hazard = -np.log(min(max(joined.sf[measured], TINY), 1.0))
+    parts = joined.passed, joined.scatter, joined.bias.value, errors.grid, errors.unseen
+    fits = []
+    for wall, count in enumerate(survey.by_wall):
+        counts = count(head)
+        decay = min(hazard / max(counts[measured], 1e-9), MOST_DECAY / max(counts[-1], 1e-9))
+        at_knots = Knots(*(part[..., wall, : cut + 1] for part in parts))
+        fits.append(fit(counts, at_knots, count.exact, decay))
     start = problem.start_inside, tuple(start_beyond(problem))
-    curves = Distribution(survey.count, survey.by_wall, fits, tail, knots, total, *start)
+    curves = Distribution(survey.count, survey.by_wall, tuple(fits), tail, knots, total, *start)
     added = np.zeros(total.shape)
     added[:-1, : cut + 1] = [each.errors for each in fits]
     added[-1] = added[:-1].sum(axis=0)
@@ -130,7 +135,9 @@ def distribution(
             np.vstack([cdf - joined.passed[:, cut + 1 :], sf - joined.sf[cut + 1 :]])
         )
     wide = np.hypot(np.where(knots <= knots[cut], widen(total), total), added)
-    return Distribution(survey.count, survey.by_wall, fits, tail, knots, wide, *start), added[-1]
+    return Distribution(
+        survey.count, survey.by_wall, tuple(fits), tail, knots, wide, *start
+    ), added[-1]
 
 
 def _tail(survey: Survey, joined: Joined, errors: Array, settled: float | None) -> tuple[int, Tail]:
@@ -153,12 +160,12 @@ def _tail(survey: Survey, joined: Joined, errors: Array, settled: float | None) 
             end = max(int(np.flatnonzero(sf > 1e-6).max()), cut + 1)
             exposure = -np.log1p(-(joined.passed[:, end] - joined.passed[:, cut]).sum() / sf[cut])
             return cut, between(cut, end, cut, errors[end] / max(sf[end] * exposure, TINY))
-    cut = int(faint.argmax()) - 1 if faint.any() else last
-    for end in (cut, last) if cut >= 2 else (last,):
+    ends = [int(np.argmin(np.append(sf >= k * errors, False))) - 1 for k in (MEASURED, 3, 1)]
+    for end in [*(end for end in ends if end >= 2), last]:
         # The hazard is that of the last factor e in the survival, or of the later half of its fall.
         fall = min(np.e, max(sf[end], TINY) ** -0.5)
         tail = between(min(int(np.argmax(sf < fall * sf[end])), end - 1), end, end, 1.0)
         later = sf[end] * np.exp(-tail.hazard * (counts[end:] - counts[end]))
-        if (abs(later - sf[end:]) <= errors[end:] / 2).all():
+        if (abs(later - sf[end:]) <= np.maximum(errors[end:], errors.max() / 10)).all():
             break
     return end, tail

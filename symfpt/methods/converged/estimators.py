@@ -7,7 +7,7 @@ from symfpt.methods.converged.continuity import continuity
 from symfpt.methods.converged.forward import Anchored, Plain, forward_factors
 from symfpt.methods.converged.mesh import knots_of
 from symfpt.methods.converged.multilevel import Budget, Multilevel, extend
-from symfpt.methods.converged.plan import Piece
+from symfpt.methods.converged.plan import EARLY_CROSSINGS, Piece
 from symfpt.methods.converged.stretch import Stretch
 from symfpt.methods.converged.survey import Survey
 from symfpt.problem.problem import Problem
@@ -47,6 +47,8 @@ def begin(
     stretch = Stretch(problem, knots, halvings, passed, corrections, MISFIT_SHARE * rtol)
     crossings = float(np.diff(survey.count(knots[[0, -1]]))[0])
     if not (problem.stationary and survey.count.exact):
+        if piece.end < problem.window and crossings < 2 * EARLY_CROSSINGS:
+            return Multilevel(Anchored(stretch, forward_factors(stretch)), (*key, 2), budget)
         return forward(stretch, crossings, key, budget, rough=not survey.count.exact)
     controlled = False
     if crossings > CONTROLLED_CROSSINGS and halvings:

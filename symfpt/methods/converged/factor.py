@@ -191,7 +191,10 @@ class _Check:
         self.total = float(self.sensitivity.sum(axis=0).max())
 
     def misfit(self, factor: Factor) -> float:
-        effects = (factor.covariance_with(self.impulses) - self.true) * self.sensitivity
+        implied = factor.covariance_with(self.impulses)
+        if not np.isfinite(implied).all():  # The recursion is unstable.
+            return 1.0
+        effects = (implied - self.true) * self.sensitivity
         misfit = abs(effects.sum(axis=0)).mean() + UNCANCELLED * abs(effects).sum(axis=0).mean()
         return min(1.0, float(misfit))
 

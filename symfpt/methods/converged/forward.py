@@ -20,7 +20,7 @@ from symfpt.methods.converged.sampler import (
     uniforms,
 )
 from symfpt.methods.converged.stretch import Factors, Stretch
-from symfpt.methods.converged.survey import increments
+from symfpt.methods.converged.survey import RESOLVED_INCREMENT, increments
 from symfpt.support.arrays import Array
 
 # Single precision serves unless the paths move by less than this many deviations, so few start
@@ -30,8 +30,6 @@ FEWEST_INSIDE = 1e-2
 FURTHEST_WALL = 8.5
 # A start that is inside more seldom than this is the direction that is integrated.
 SELDOM_INSIDE = 0.05
-# A difference of covariances gives an increment's variance well enough down to this share of x's.
-RESOLVED_INCREMENT = 1e-9
 
 
 def forward_factors(stretch: Stretch) -> Factors:
@@ -51,7 +49,7 @@ class Plain:
     """Unconditioned paths, for passages that are common."""
 
     name = "plain"
-    views_of_a_grid = 1
+    views_of_a_grid, evenness = 1, 0.0
 
     def __init__(self, stretch: Stretch, factors: Factors) -> None:
         self.stretch, self.factors = stretch, factors
@@ -102,7 +100,7 @@ class Anchored(Plain):
     gives the same estimate however rare it is.
     """
 
-    name = "anchored"
+    name, evenness = "anchored", 0.5
 
     def _inputs(self, depth: int, line: Array, walls: Array) -> tuple[Inputs, Conditioning]:
         nodes, law = self.stretch.nodes(depth), self.stretch.problem.law

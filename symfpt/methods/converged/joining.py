@@ -1,14 +1,14 @@
 """The pieces' estimates as one distribution on the window, with each source of its error."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import exprel
 
 from symfpt.methods.converged.multilevel import STUDENT, Estimate, Sampled, standard_error
-from symfpt.methods.converged.plan import Gap, Plan
+from symfpt.methods.converged.plan import Gap, Plan, mismatch_error
 from symfpt.methods.converged.survey import Survey
 from symfpt.support.arrays import Array
 
@@ -34,7 +34,18 @@ class Joined:
     scatter: Array
     bias: Sampled
     model: Array
+    unseen: Array
     exposed: Array | float = 1.0
+    first_gap: float = np.inf
+
+
+class _Span(NamedTuple):
+    """Cells up to `times`. Their `hazards` are the values and then the changes of `Joined`."""
+
+    times: Array
+    hazards: Array
+    own_sf: Array
+    unseen: Array
 
 
 class Joiner(Protocol):
@@ -49,10 +60,10 @@ class Single:
     """One piece that is the whole."""
 
     def join(self, knots: Sequence[Array], estimates: Sequence[Estimate]) -> Joined:
-        ((passed, bias, model, _),) = estimates
+        ((passed, bias, model, unseen, _),) = estimates
         sf = 1 - passed.value.sum(axis=0)
         changes = _with_total(passed.scatter), bias.map(_with_total), _with_total(model)
-        return Joined(knots[0], passed.value, sf, *changes)
+        return Joined(knots[0], passed.value, sf, *changes, _with_total(unseen))
 
     def weights(self, knots: Array, worth: Array) -> Array:
         return np.ones(1)
@@ -77,36 +88,13 @@ class Tiled:
         return served / (own + np.finfo(float).tiny)
 
     def join(self, knots: Sequence[Array], estimates: Sequence[Estimate]) -> Joined:
-        plan, survey = self.plan, self.survey
-        # A hazard has its value first, and then its changes: the scatter, the bias and the model error.
-        spans: list[tuple[Array, Array, Array]] = []
-        per_crossing = []
-        for piece, own, estimate in zip(plan.pieces, knots, estimates, strict=True):
-            hazards, first = _hazards(estimate), int(np.searchsorted(own, piece.first))
-            used = 0 if piece.start == 0 else first
-            hazards[-1] = abs(hazards[-1])
-            if piece.start > 0:
-                hazards[-1] += plan.forgetting * abs(hazards[0])
-            spans.append((own[used + 1 :], hazards[..., used:], _left(estimate)[used + 1 :]))
-            counts = np.array([np.diff(count(own[[first, -1]])) for count in survey.by_wall])
-            per_crossing.append(hazards[..., first:].sum(-1, keepdims=True) / (counts + 1e-300))
-        for gap in plan.gaps:
-            times = _gap_knots(survey, gap)
-            hazards = per_crossing[gap.piece] * [np.diff(count(times)) for count in survey.by_wall]
-            # Only the share of the crossings that are not the first of a cluster can change much.
-            repeats = (
-                abs(1 - per_crossing[gap.piece][0]) + gap.mismatch if survey.count.exact else 1
-            )
-            hazards[-1] += (plan.forgetting + gap.mismatch * repeats) * abs(hazards[0])
-            spans.append((times[1:], hazards, np.ones(times.size - 1)))
-        spans.sort(key=lambda span: span[0][0])
-        times, hazards, own_sf = (
-            np.concatenate(parts, axis=-1) for parts in zip(*spans, strict=True)
+        spans = sorted(self._spans(knots, estimates), key=lambda span: span.times[0])
+        times, hazards, own_sf, unseen = (
+            np.concatenate(part, axis=-1) for part in zip(*spans, strict=True)
         )
-
         hazard, changes = hazards[0], hazards[1:]
         step = hazard.sum(axis=0)
-        sf = np.exp(-np.cumsum(step))
+        sf = np.exp(-np.maximum(np.cumsum(step), 0.0))
         mean_sf = np.append(1.0, sf[:-1]) * exprel(-step)
         whole = np.cumsum(changes.sum(axis=1, keepdims=True), axis=-1)
         before = whole - changes.sum(axis=1, keepdims=True) / 2
@@ -122,13 +110,40 @@ class Tiled:
             rows[:replicates],
             Sampled(rows[replicates], rows[replicates + 1 : -1]),
             rows[-1],
+            _from_zero(_with_total(unseen) * sf / own_sf),
             np.append(1.0, sf / own_sf),
+            min((gap.start for gap in self.plan.gaps), default=np.inf),
         )
+
+    def _spans(self, knots: Sequence[Array], estimates: Sequence[Estimate]) -> Iterator[_Span]:
+        plan, by_wall, per_crossing = self.plan, self.survey.by_wall, []
+        for index, (piece, own, estimate) in enumerate(
+            zip(plan.pieces, knots, estimates, strict=True)
+        ):
+            hazards, first = _hazards(estimate), int(np.searchsorted(own, piece.first))
+            hazards[-1] = abs(hazards[-1]) + (piece.start > 0) * plan.forgetting * abs(hazards[0])
+            used = first if index else 0
+            later = slice(used + 1, None)
+            yield _Span(
+                own[later], hazards[..., used:], _left(estimate)[later], estimate.unseen[:, later]
+            )
+            counts = np.array([np.diff(count(own[[first, -1]])) for count in by_wall])
+            per_crossing.append(
+                hazards[..., first:].sum(-1, keepdims=True)
+                / (counts + 1e-9 * counts.sum() + 1e-300)
+            )
+            per_crossing[-1][0] = np.maximum(per_crossing[-1][0], 0.0)
+        for gap in plan.gaps:
+            times, ratio = _gap_knots(self.survey, gap), per_crossing[gap.piece]
+            hazards = ratio * [np.diff(count(times)) for count in by_wall]
+            repeats = abs(1 - ratio[0]) if self.survey.count.exact else 1.0
+            hazards[-1] += (plan.forgetting + mismatch_error(gap.mismatch, repeats)) * hazards[0]
+            yield _Span(times[1:], hazards, np.ones(times.size - 1), 0 * hazards[0])
 
 
 def _hazards(estimate: Estimate) -> Array:
     """Return each cell's share of the cumulative hazard, and then its changes, by wall."""
-    passed, bias, model, _ = estimate
+    passed, bias, model, *_ = estimate
     sf = _left(estimate)
     mean_sf = sf[:-1] * exprel(np.log(sf[1:] / sf[:-1]))
     hazard = np.diff(passed.value) / mean_sf
@@ -167,21 +182,27 @@ class Errors:
     sampling: Array
     grid: Array
     grid_noise: Array
+    unseen: Array
 
     @classmethod
-    def of(cls, joined: Joined, unseen: float) -> "Errors":
-        """`unseen` is the share of the result that paths too rare to be drawn may hold."""
-        floor = unseen * abs(_with_total(joined.passed))
-        floor[-1] *= joined.exposed
-        sampling = np.hypot(STUDENT * standard_error(joined.scatter), floor)
+    def of(cls, joined: Joined) -> "Errors":
+        sampling = np.hypot(STUDENT * standard_error(joined.scatter), joined.unseen)
         noise = joined.bias.standard_error()
+        grid = np.hypot(joined.bias.value, noise) + joined.model
         # An error of the cumulative hazard does not mend by chance.
         sf = np.maximum(abs(joined.sf), sampling[-1] + np.finfo(float).tiny)
-        grid = np.hypot(joined.bias.value, noise) + joined.model
-        kept = np.minimum(
-            np.maximum.accumulate(grid / sf, axis=-1) * sf, np.maximum.accumulate(grid, axis=-1)
-        )
-        return cls(sampling, np.maximum(grid, kept), noise)
+        relative = np.maximum.accumulate(np.minimum(grid, sf) / sf, axis=-1)
+        grid = np.maximum(grid, np.minimum(relative * sf, np.maximum.accumulate(grid, axis=-1)))
+        if joined.first_gap < np.inf:
+            # A large error of the hazard is a factor in the survival, which can never rise.
+            total, sf = np.hypot(sampling[-1], grid[-1]), joined.sf + np.finfo(float).tiny
+            most = np.minimum.accumulate(sf * np.exp(np.minimum(total, 300 * sf) / sf))
+            factor = np.maximum(most - sf, np.minimum(total, sf)) / (total + np.finfo(float).tiny)
+            for part in (sampling, grid, noise):
+                part[-1] *= np.where(
+                    joined.knots > joined.first_gap, np.minimum(factor, 1e200), 1.0
+                )
+        return cls(sampling, grid, noise, joined.unseen)
 
     @property
     def total(self) -> Array:

@@ -34,6 +34,8 @@ TASKS_AT_ONCE = 16
 # The work of setting up one node.
 NODE_WORK = 2500.0
 MOST_NODES = 2**17
+# A kind of path that holds this many samples' worth of the result goes undrawn 5% of the time.
+UNSEEN_PATHS = 3
 # Two extrapolations may agree by chance, so this share of the last one counts in any case.
 LEAST_REMAINDER = 0.1
 
@@ -66,6 +68,8 @@ class Estimator(Protocol):
     name: str
     stretch: Stretch
     views_of_a_grid: int
+    # The samples are spread over time as the share passed, to the power 1 - evenness.
+    evenness: float
 
     def sampler(self, depth: int, coarser: int | None) -> Sampler:
         """Return the sampler of the grids that `Stretch.shifts` lists."""
@@ -165,6 +169,8 @@ class Estimate(NamedTuple):
         What the extrapolation may have left.
     model
         A bound on the errors of the continuity correction and of the factor.
+    unseen
+        What paths too rare to be drawn may hold.
     noise
         Each level's largest contribution to the standard error.
     """
@@ -172,6 +178,7 @@ class Estimate(NamedTuple):
     passed: Sampled
     bias: Sampled
     model: Array
+    unseen: Array
     noise: Array
 
 
@@ -227,7 +234,16 @@ class Multilevel:
             terms[-1] = terms[-1] + step
             model += LEAST_REMAINDER * abs(step.mean(axis=0)) + self._doubt(top)
         noise = np.array([Sampled.of(_total(term)).standard_error().max() for term in terms])
-        return Estimate(Sampled.of(sum(terms[1:], terms[0])), Sampled.of(bias), model, noise)
+        passed = Sampled.of(sum(terms[1:], terms[0]))
+        size, evenness = abs(passed.value), self.estimator.evenness
+        unseen = (
+            size**evenness
+            * size.sum(axis=0).max() ** (1 - evenness)
+            * (np.arange(size.shape[1]) > 0)
+        )
+        unseen *= UNSEEN_PATHS / (self.levels[0].blocks * REPLICATES * LANES)
+        noise[0] = np.hypot(noise[0], unseen.max() / STUDENT)
+        return Estimate(passed, Sampled.of(bias), model, unseen, noise)
 
     def _doubt(self, top: Level) -> Array:
         """Return how far the result moves if the walls are lowered by the shift's doubt."""

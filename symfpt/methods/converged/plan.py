@@ -24,7 +24,9 @@ SHORTEST_MEMORY = 8.0
 # A piece measures for this many times its memory. A backward path measures the hazard itself.
 FORWARD_LENGTH, BACKWARD_LENGTH = 3.0, 0.25
 MOST_PIECES = 32
-LARGEST_PIECE = 1024
+SMALLEST_PIECE, LARGEST_PIECE = 48, 1024
+# The crossings of a piece for the early density.
+EARLY_CROSSINGS = 0.04
 # A window that needs no more cells than this is simulated whole.
 SMALL_WINDOW = 256
 # With so few crossings, one anchored piece is as cheap as several.
@@ -32,6 +34,9 @@ FEW_CROSSINGS = 0.05
 # A window too long to cover is compared in this many parts, by its correlation at these ages.
 PARTS = 1024
 COMPARED_AGES = (1.0, 4.0, 16.0)
+LARGEST_MISMATCH = 10.0
+# Before sampling, the share of repeats is guessed from the memory past one excursion.
+EXCURSION_AGE, FEWEST_REPEATS = 4.0, 0.02
 
 
 class Piece(NamedTuple):
@@ -67,6 +72,14 @@ class Plan:
         return max(part.end for part in (*self.pieces, *self.gaps))
 
 
+def mismatch_error(mismatch: Array | float, repeats: Array | float) -> Array:
+    """Return the relative error of a borrowed hazard, if a share of the crossings are repeats.
+
+    Only those can change much, unless the mismatch is large.
+    """
+    return np.multiply(mismatch, np.add(repeats, mismatch))
+
+
 def whole(end: float) -> Plan:
     return Plan((Piece(0.0, 0.0, end),))
 
@@ -98,7 +111,7 @@ def stationary_plan(
 
 
 def changing_plan(problem: Problem, survey: Survey, horizon: float, rtol: float) -> Plan:
-    times, cells, _ = wanted_cells(survey, 0.0, horizon)
+    times, cells, passed = wanted_cells(survey, 0.0, horizon)
     crossings = float(survey.count(np.array(horizon)))
     if cells[-1] <= (4 * LARGEST_PIECE if crossings < FEW_CROSSINGS else SMALL_WINDOW):
         return whole(horizon)
@@ -106,47 +119,89 @@ def changing_plan(problem: Problem, survey: Survey, horizon: float, rtol: float)
     length = float(np.interp(horizon, survey.times, clock))
     memory = changing_memory(problem, survey, horizon)
     age, forgetting = remembered(memory, rtol, crossings / length, LARGEST_PIECE)
-    count = min(int(min(length, 2 * cells[-1]) / (FORWARD_LENGTH * age)), MOST_PIECES)
+    size = max(FORWARD_LENGTH * age * max(cells[-1] / length, 0.5), SMALLEST_PIECE)
+    count = int(cells[-1] / size)
     if count < 3 or (forgetting > FORGETTING_SHARE * rtol and cells[-1] < MOST_CELLS):
         return whole(horizon)
 
-    def aged(t: float, by: float) -> float:
-        return float(np.interp(np.interp(t, survey.times, clock) + by, clock, survey.times))
+    def piece(first: float, end: float) -> Piece:
+        start = np.interp(np.interp(first, survey.times, clock) - age, clock, survey.times)
+        return Piece(float(start), float(first), float(end))
 
-    def edges(parts: int) -> Array:
-        inner = np.interp(np.arange(1, parts) * cells[-1] / parts, cells, times)
-        return np.concatenate([[0.0], inner, [horizon]])
+    def times_of(marks: Array) -> Array:
+        return np.where(marks < cells[-1], np.interp(marks, cells, times), horizon) * (marks > 0)
 
-    if cells[-1] <= MOST_PIECES * LARGEST_PIECE:
-        pieces = [Piece(aged(a, -age), a, b) for a, b in pairwise(edges(count))]
-        return Plan(tuple(pieces), (), forgetting)
+    # Parts are even in cells and in passages, and none is smaller than a piece.
+    shares = np.linspace(0, 1, PARTS // 2)
+    marks = np.concatenate(
+        [shares * cells[-1], np.interp(shares, passed, cells), size * 2.0 ** np.arange(60)]
+    )
+    marks = np.append(np.unique(np.minimum(marks // size, count - 1)) * size, cells[-1])
+    edges, measured = times_of(marks), times_of(np.minimum(marks[:-1] + size, marks[1:]))
+    measured = np.where(marks[1:] - marks[:-1] < 2 * size, edges[1:], measured)
+    repeats = (
+        min(memory.errors[memory.ages > EXCURSION_AGE][0] + FEWEST_REPEATS, 1.0)
+        if survey.count.exact
+        else 1.0
+    )
+    chosen, gaps, left = _representatives(problem, survey, edges, measured, repeats, rtol)
+    can_cover = cells[-1] <= MOST_PIECES * LARGEST_PIECE
+    if can_cover and (left > FORGETTING_SHARE * rtol or 2 * len(chosen) > count):
+        edges = times_of(np.linspace(0, 1, min(count, MOST_PIECES) + 1) * cells[-1])
+        return Plan(tuple(piece(*ends) for ends in pairwise(edges)), (), forgetting)
+    return Plan(tuple(piece(edges[i], measured[i]) for i in chosen), gaps, forgetting)
 
-    # Each part is measured at its start, or else takes after the measured one most like it.
-    parts = edges(min(PARTS, int(cells[-1] / (FORWARD_LENGTH * age))))
-    ends = np.minimum([aged(t, FORWARD_LENGTH * age) for t in parts[:-1]], parts[1:])
-    of_parts, of_starts = (_features(problem, survey, parts[:-1], b) for b in (parts[1:], ends))
-    counts = survey.count(parts)
-    weights = np.diff(counts) / (1 + counts[1:]) ** 2
-    mismatch = abs(of_parts[:, None] - of_starts).max(axis=-1)
-    chosen = [0]
-    while len(chosen) < MOST_PIECES:
-        left = weights * mismatch[:, chosen].min(axis=1)
-        gains = left.sum() - weights @ np.minimum(
-            left[:, None] / (weights[:, None] + 1e-300), mismatch
-        )
-        if len(chosen) > 1 and gains.max() <= FORGETTING_SHARE * rtol * weights.sum():
+
+def with_early_piece(plan: Plan, survey: Survey) -> Plan:
+    """Give rare early passages a piece of their own, so that their density is measured too.
+
+    An exact count gives that density by itself.
+    """
+    first, count = plan.pieces[0], survey.count
+    early = float(count.time_of(EARLY_CROSSINGS))
+    is_rare = np.interp(early, survey.times, survey.distance) > 1 and survey.distance[0] > 4
+    if count.exact or not is_rare or count(np.array(first.end)) < 4 * EARLY_CROSSINGS:
+        return plan
+    pieces = Piece(0.0, 0.0, early), first._replace(first=early), *plan.pieces[1:]
+    return Plan(
+        pieces, tuple(gap._replace(piece=gap.piece + 1) for gap in plan.gaps), plan.forgetting
+    )
+
+
+def _representatives(
+    problem: Problem, survey: Survey, edges: Array, measured: Array, repeats: float, rtol: float
+) -> tuple[list[int], tuple[Gap, ...], float]:
+    """Choose the parts to measure, each from its start to its time in `measured`.
+
+    The others take after the one most like them. Return also the mean error that is left.
+    """
+    of_parts, of_starts = (_features(problem, survey, edges[:-1], b) for b in (edges[1:], measured))
+    counts = survey.count(edges)
+    weights = np.diff(counts) / (1 + counts[1:]) ** 2 + np.finfo(float).tiny
+    weights /= weights.sum()
+    mismatch = np.minimum(abs(of_parts[:, None] - of_starts).max(axis=-1), LARGEST_MISMATCH)
+    # The first piece has not forgotten its start, so no other part takes after it.
+    mismatch[1:, 0], mismatch[0] = LARGEST_MISMATCH + 1, 0.0
+    errors = mismatch_error(mismatch, repeats)
+    chosen, left = [0], errors[:, 0]
+    while len(chosen) < min(MOST_PIECES, len(left)):
+        totals = weights @ np.minimum(left[:, None], errors)
+        totals[chosen] = np.inf
+        chosen.append(int(totals.argmin()))
+        left = np.minimum(left, errors[:, chosen[-1]])
+        if weights @ left <= FORGETTING_SHARE * rtol:
             break
-        gains[chosen] = -np.inf
-        chosen.append(int(gains.argmax()))
     chosen.sort()
-    # The first piece has not forgotten its start, so no gap takes after it.
-    source = 1 + mismatch[:, chosen[1:]].argmin(axis=1)
     gaps = [
-        Gap(ends[i] if i in chosen else parts[i], parts[i + 1], piece, mismatch[i, chosen[piece]])
-        for i, piece in enumerate(source)
+        Gap(
+            measured[i] if i in chosen else edges[i],
+            edges[i + 1],
+            piece,
+            mismatch[i, chosen[piece]],
+        )
+        for i, piece in enumerate(mismatch[:, chosen].argmin(axis=1))
     ]
-    pieces = [Piece(aged(parts[i], -age), parts[i], ends[i]) for i in chosen]
-    return Plan(tuple(pieces), tuple(gap for gap in gaps if gap.end > gap.start), forgetting)
+    return chosen, tuple(gap for gap in gaps if gap.end > gap.start), float(weights @ left)
 
 
 def _features(problem: Problem, survey: Survey, starts: Array, ends: Array) -> Array:

@@ -3,16 +3,13 @@
 import numpy as np
 
 from symfpt.methods.converged.joining import Errors, Joiner
-from symfpt.methods.converged.lanes import LANES
-from symfpt.methods.converged.multilevel import REPLICATES, STUDENT, Level, Multilevel, extend
+from symfpt.methods.converged.multilevel import Level, Multilevel, extend
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array
 from symfpt.support.notes import Note
 
 # A finer level is added once the grid's error clearly takes this share of the tolerance.
 GRID_SHARE = 0.5
-# A kind of path that holds this many samples' worth of the result goes undrawn 5% of the time.
-UNSEEN_PATHS = 3
 # Samples grow by at most this factor at a time, since Sobol points may gain faster than expected,
 # and by at least this share.
 MOST_GROWTH, LEAST_GROWTH = 8, 0.1
@@ -48,8 +45,7 @@ class Refinement:
     def _appraise(self) -> None:
         self.estimates = [run.estimate() for run in self.runs]
         self.joined = self.joiner.join([run.stretch.knots for run in self.runs], self.estimates)
-        fewest = min(run.levels[0].blocks for run in self.runs) * REPLICATES * LANES
-        self.errors = Errors.of(self.joined, UNSEEN_PATHS / fewest / len(self.runs))
+        self.errors = Errors.of(self.joined)
         sf, problem = self.joined.sf, self.problem
         if self.relative_to == "sf":
             self.allowed = self.rtol * np.maximum(sf, UNDERFLOW)
@@ -109,15 +105,6 @@ class Refinement:
         levels = [level for run in self.runs for level in run.levels]
         blocks, work = np.array([(level.blocks, level.work) for level in levels]).T
         noise = np.concatenate([w * e.noise for w, e in zip(weights, self.estimates, strict=True)])
-        # Samples too few to show their variance get a share all the same.
-        is_base = [level is run.levels[0] for run in self.runs for level in run.levels]
-        sizes = np.repeat(
-            weights * [abs(e.passed.value).max() for e in self.estimates],
-            [len(r.levels) for r in self.runs],
-        )
-        noise = np.hypot(
-            noise, is_base * sizes * UNSEEN_PATHS / (STUDENT * blocks * REPLICATES * LANES)
-        )
         noise = _unit(noise) * sampling
         # The noise of the grid's error comes from the finest levels.
         is_finest = [level is run.levels[-1] for run in self.runs for level in run.levels]

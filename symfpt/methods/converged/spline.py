@@ -6,10 +6,12 @@ come first.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg.lapack import dgtsv
+from scipy.special import exprel
 
 from symfpt.methods.converged.multilevel import STUDENT, standard_error
 from symfpt.support.arrays import Array
@@ -70,88 +72,108 @@ class Spline:
         )
 
 
+class Knots(NamedTuple):
+    """Estimates at the knots, with their scatter, their signed bias and their whole grid error.
+
+    `unseen` is what paths too rare to be drawn may hold.
+    """
+
+    passed: Array
+    scatter: Array
+    bias: Array
+    grid: Array
+    unseen: Array
+
+
 @dataclass(frozen=True)
 class Fit:
-    """A wall's curve. `errors` is what interpolation adds at the knots and between them.
+    """A wall's curve, against the count as `_damped` by `decay`.
 
-    `slope_errors` bounds the whole error of the slope, at the counts `slope_counts`.
+    `errors` is what interpolation adds at the knots and between them. `slope_errors` bounds the
+    whole error of the spline's slope, at `probes`.
     """
 
     spline: Spline
+    decay: float
     errors: Array
-    slope_counts: Array
+    probes: Array
     slope_errors: Array
 
+    def __call__(self, counts: Array) -> tuple[Array, Array, Array]:
+        """Return the value, its derivative by the count, and the error of that."""
+        x, factor = _damped(counts, self.decay), np.exp(-self.decay * counts)
+        value, slope = self.spline(x)
+        return (
+            value,
+            np.maximum(slope, 0.0) * factor,
+            np.interp(x, self.probes, self.slope_errors) * factor,
+        )
 
-def fit(counts: Array, passed: Array, scatter: Array, grid: Array, bias: Array, exact: bool) -> Fit:
-    """Fit the estimates at the knots, given their scatter and their signed and total grid errors.
 
-    If the count is `exact`, the first crossings are all first passages.
-    """
-    usable = _distinct(counts)
-    x, rows = counts[usable], np.vstack([passed, bias, grid, scatter])[:, usable]
+def _damped(counts: Array, decay: float) -> Array:
+    """Return the share that would have passed if each crossing took `decay` of the survivors."""
+    return counts * exprel(-decay * counts)
+
+
+def fit(counts: Array, at_knots: Knots, exact: bool, decay: float = 0.0) -> Fit:
+    """Fit the estimates. If the count is `exact`, the first crossings are all first passages."""
+    passed, scatter, bias, grid, unseen = at_knots
+    every = _damped(counts, decay)
+    usable = _distinct(every)
+    x, rows = every[usable], np.vstack([passed, bias, grid, scatter])[:, usable]
     x[-1] = max(x[-1], np.finfo(float).tiny)
     first_slope = np.eye(1, len(rows))[0] if exact else None
 
     def through(kept: Indices, used: int | None = None) -> Spline:
-        return Spline.through(
-            x[kept], rows[:used, kept], None if first_slope is None else first_slope[:used]
-        )
+        slope = None if first_slope is None else first_slope[:used]
+        return Spline.through(x[kept], rows[:used, kept], slope)
 
     # Close knots would make the density noisy, so take only those that the samples can tell apart.
-    kept = _clear(rows[0], standard_error(np.diff(rows[3:])))
+    unseen = unseen[usable]
+    kept = _clear(rows[0], standard_error(np.diff(rows[3:])), unseen)
+    spline = through(kept)
     for _ in range(MOST_ROUNDS):
-        spline = through(kept)
         residuals = rows - spline(x)[0]
-        excess = abs(residuals[0]) - CLEAR_MISS * standard_error(residuals[3:])
-        excess[kept] = 0.0
-        worst = np.maximum.reduceat(excess, kept[:-1])[
-            np.searchsorted(kept[1:-1], np.arange(x.size), "right")
-        ]
-        added = np.flatnonzero((excess > 1e-9 * abs(rows[0])) & (excess == worst))
+        excess = abs(residuals[0]) - np.hypot(CLEAR_MISS * standard_error(residuals[3:]), unseen)
+        cell = np.searchsorted(kept[1:-1], np.arange(x.size), "right")
+        is_worst = excess == np.maximum.reduceat(excess, kept[:-1])[cell]
+        added = np.flatnonzero(is_worst & (excess > 1e-9 * abs(rows[0])))
         if not added.size:
             break
-        kept = np.union1d(kept, added)
+        spline = through(kept := np.union1d(kept, added))
     curve = spline.monotone()
 
     # The error of interpolation shows when every other knot is left out.
     knots = spline.x
     probes = np.append(np.linspace(knots[:-1], knots[1:], 4, endpoint=False, axis=1), knots[-1])
-    values, slopes = spline(probes)
-    misses, slope_misses = np.zeros((2, probes.size))
-    index = np.searchsorted(x, knots)
+    (values, slopes), limited = spline(probes), curve(probes)
+    misses = np.zeros((2, probes.size))
     for first in (1, 2) if knots.size > 2 else ():
-        coarse = through(np.delete(index, np.arange(first, knots.size - 1, 2)), 1)(probes)
-        misses = np.maximum(misses, abs(coarse[0][0] - values[0]))
-        slope_misses = np.maximum(slope_misses, abs(coarse[1][0] - slopes[0]))
-    limited = curve(probes)
-    between = np.interp(
-        counts, knots, _by_cell(misses / HALVING_GAIN + abs(limited[0] - values[0]))
-    )
-    errors = widen(abs(curve(counts)[0] - passed)) + np.minimum(
-        between, _rises(counts, passed, exact)
+        coarse = through(np.delete(kept, np.arange(first, knots.size - 1, 2)), 1)(probes)
+        misses = np.maximum(misses, abs(np.vstack(coarse) - [values[0], slopes[0]]))
+    # Where knots were left out, the misfit at them is known, and only the rest is in doubt.
+    cell = np.searchsorted(knots[1:-1], every[:-1], "right")
+    share = np.minimum(np.diff(every) / np.diff(knots)[cell], 1.0)
+    between = _by_cell(misses[0] / HALVING_GAIN + abs(limited[0] - values[0]))[cell] * share**2
+    # No rising curve can be off by more than it rises.
+    errors = widen(abs(curve(every)[0] - passed)) + _beside(
+        np.minimum(between, abs(np.diff(passed)))
     )
 
-    noise = STUDENT * standard_error(slopes[3:])
-    relative = np.interp(
-        probes, knots, rows[2, index] / (abs(rows[0, index]) + rows[2, index] + 1e-300)
+    relative = rows[2, kept] / (abs(rows[0, kept]) + rows[2, kept] + np.finfo(float).tiny)
+    noise = np.hypot(
+        STUDENT * standard_error(slopes[3:]),
+        np.interp(probes, knots, _beside(unseen[kept][1:] / np.diff(knots))),
     )
-    slope_errors = (
-        noise
-        + abs(slopes[1])
-        + abs(slopes[2])
-        + relative * abs(slopes[0])
-        + abs(limited[1] - slopes[0])
+    of_grid = abs(slopes[1]) + abs(slopes[2]) + np.interp(probes, knots, relative) * abs(slopes[0])
+    of_fit = (
+        abs(limited[1] - slopes[0]) + np.interp(probes, knots, _beside(_by_cell(misses[1]))) / 2
     )
-    slope_errors += np.interp(probes, knots, _by_cell(slope_misses)) / 2
-    slope_errors = widen(slope_errors)
-    if not exact or knots.size < 3:
-        # Before the first knot, nothing tells how the passages keep to the count.
-        unknown = np.where(probes < knots[1], 1 - probes / knots[1], 0.0) if not exact else 0.0
-        slope_errors += unknown * abs(slopes[0]) / 2 + (knots.size < 3) * abs(
-            slopes[0] - 1.0 * exact
-        )
-    return Fit(curve, errors, probes, slope_errors)
+    # Before the first knot, little tells how the passages keep to a count that is not exact.
+    early = (not exact) * np.maximum(1 - probes / knots[1], 0.0) * abs(slopes[0]) / 2
+    if knots.size < 3:
+        early += abs(slopes[0] - exact)
+    return Fit(curve, decay, errors, probes, widen(np.hypot(noise, of_grid + of_fit + early)))
 
 
 def widen(errors: Array) -> Array:
@@ -161,15 +183,12 @@ def widen(errors: Array) -> Array:
 
 
 def _by_cell(at_probes: Array) -> Array:
-    """Return, at each knot, the largest value in the cells beside it."""
-    cells = np.maximum(at_probes[:-1].reshape(-1, 4).max(axis=1), at_probes[4::4])
-    return np.maximum(np.append(cells, 0.0), np.append(0.0, cells))
+    return np.maximum(at_probes[:-1].reshape(-1, 4).max(axis=1), at_probes[4::4])
 
 
-def _rises(counts: Array, passed: Array, exact: bool) -> Array:
-    """Return the rise over the cells beside each knot, by which no rising curve can be off more."""
-    rises = abs(np.diff(passed))
-    return np.maximum(np.append(rises, 0.0), np.append(0.0, rises))
+def _beside(by_cell: Array) -> Array:
+    """Return, at each knot, the larger value of the cells beside it."""
+    return np.maximum(np.append(by_cell, 0.0), np.append(0.0, by_cell))
 
 
 def _distinct(counts: Array) -> Indices:
@@ -180,14 +199,18 @@ def _distinct(counts: Array) -> Indices:
     return np.concatenate([[0], inner + 1, [counts.size - 1]])
 
 
-def _clear(passed: Array, noise: Array) -> Indices:
+def _clear(passed: Array, noise: Array, unseen: Array) -> Indices:
     """Return knots between which the rise is clear, given each cell's standard error."""
-    unit = noise.max() + np.finfo(float).tiny
+    unit = max(
+        noise.max(), unseen.max(), abs(passed).max() * np.finfo(float).eps, np.finfo(float).tiny
+    )
     variance = np.append(0.0, np.cumsum((noise / unit) ** 2)).tolist()
     values, kept = (passed / (CLEAR_RISE * unit)).tolist(), [0]
+    floors = (unseen / unit).tolist()
 
     def is_clear(start: int, end: int) -> bool:
-        return values[end] - values[start] > (variance[end] - variance[start]) ** 0.5
+        rise = values[end] - values[start]
+        return rise > (variance[end] - variance[start]) ** 0.5 and rise > floors[end]
 
     for knot in range(1, passed.size - 1):
         if is_clear(kept[-1], knot):

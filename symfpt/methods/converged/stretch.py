@@ -21,7 +21,7 @@ from symfpt.methods.converged.factor import (
     state_space_factor,
 )
 from symfpt.methods.converged.mesh import subdivided
-from symfpt.methods.converged.survey import probability_inside
+from symfpt.methods.converged.survey import RESOLVED_INCREMENT, probability_inside
 from symfpt.problem.landmarks import FAR, standardise, walls_at
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array
@@ -81,6 +81,7 @@ class Stretch:
         self.problem, self.knots, self.halvings = problem, knots, halvings
         self.passed, self.continuity, self.misfit = passed, continuity, misfit
         self._finest: Nodes | None = None
+        self._scales: dict[int, Array] = {}
         self.start_inside = problem.start_inside
         if knots[0] > 0 and continuity:
             self.start_inside = float(probability_inside(self.distances(0)[:, :1])[0])
@@ -110,11 +111,38 @@ class Stretch:
         """
         if self.continuity is None:
             return [(1, np.zeros(self.knots.size))]
-        shifts, doubts = self.continuity.shifts, self.continuity.doubts[depth]
-        grids = [(1, shifts[depth])]
-        if coarser is not None:
-            grids = [(1, shifts[depth] - doubts), *grids, (2 ** (depth - coarser), shifts[coarser])]
-        return [(stride, self.continuity.at_nodes(shift, depth)) for stride, shift in grids]
+        own = self._at_nodes(self.continuity.shifts, depth, depth)
+        if coarser is None:
+            return [(1, own)]
+        doubts = self._at_nodes(self.continuity.doubts, depth, depth)
+        doubts[2**depth : -1 : 2**depth] += self.continuity.turn_doubts[depth]
+        before = self._at_nodes(self.continuity.shifts, coarser, depth)
+        return [(1, own - doubts), (1, own), (2 ** (depth - coarser), before)]
+
+    def _at_nodes(self, values: Array, depth: int, on_depth: int) -> Array:
+        """Spread one depth's values by cell over a grid's nodes. The first is tested as it is."""
+        steps = np.repeat(
+            np.repeat(values[depth], 2**depth) * self._local_scale(depth), 2 ** (on_depth - depth)
+        )
+        return np.concatenate([[0.0], np.minimum(steps[:-1], steps[1:]), steps[-1:]])
+
+    def _local_scale(self, depth: int) -> Array | float:
+        """Return each step's spread over that of the middle of its cell, where paths are rough."""
+        assert self.continuity is not None
+        law, middle = self.problem.law, self.continuity.spreads[depth]
+        if law.stationary or law.stationary_increments or not depth or np.isnan(middle).all():
+            return 1.0
+        if depth not in self._scales:
+            nodes = self.nodes(depth)
+            variance = nodes.deviation**2
+            both = variance[1:] + variance[:-1]
+            change = both - 2 * law.covariance(nodes.times[1:], nodes.times[:-1])
+            middle = np.repeat(middle**2, 2**depth)
+            known = middle > RESOLVED_INCREMENT * both
+            self._scales[depth] = np.sqrt(
+                np.divide(abs(change), middle, out=np.ones(both.size), where=known)
+            )
+        return self._scales[depth]
 
     def next_depth(self, depths: Sequence[int], most_nodes: int) -> int | None:
         """Return the depth of the level after some, or None if there can be none."""

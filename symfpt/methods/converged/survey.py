@@ -20,6 +20,8 @@ from symfpt.support.arrays import Array
 LOG_TINY = -740.0
 # Increments below this share of the variance are lost in a difference of covariances.
 ROUNDED_INCREMENT = 1e-12
+# Down to this share, such a difference keeps several digits.
+RESOLVED_INCREMENT = 1e-9
 # Paths are smooth if their increment over an excursion has this share of a straight line's variance.
 STRAIGHT_ENOUGH = 0.25
 # The log of the rate changes by no more than this between two times, where that matters ...

@@ -6,7 +6,14 @@ import numpy as np
 
 from symfpt.methods.converged.continuity import continuity
 from symfpt.methods.converged.mesh import knots_of
-from symfpt.methods.converged.multilevel import LEAST_REMAINDER, STUDENT, Budget, Sampled
+from symfpt.methods.converged.multilevel import (
+    LEAST_REMAINDER,
+    REPLICATES,
+    STUDENT,
+    UNSEEN_PATHS,
+    Budget,
+    Sampled,
+)
 from symfpt.methods.converged.refinement import (
     AIM,
     GRID_SHARE,
@@ -14,7 +21,7 @@ from symfpt.methods.converged.refinement import (
     MOST_GROWTH,
     shortfall,
 )
-from symfpt.methods.converged.spline import Fit, fit, widen
+from symfpt.methods.converged.spline import Fit, Knots, fit, widen
 from symfpt.methods.converged.splitting import SplittingLevel
 from symfpt.methods.converged.stretch import Stretch
 from symfpt.methods.converged.survey import CrossingCount, survey
@@ -67,7 +74,7 @@ class Survival:
         # After the last knot, all that is known is that the survival does not rise.
         doubt = np.interp(t, self.knots, self.errors) + np.maximum(hazard - at_knots[-1], 0.0)
         error = np.where(t > 0, self.inside * np.exp(doubt - hazard) - sf, 0.0)
-        slope_error = np.interp(self.count(t), self.curve.slope_counts, self.curve.slope_errors)
+        slope_error = self.curve(self.count(t))[2]
         slope_error += slope * (
             np.interp(t, self.count.times, self.count.rate_error) + (t > self.knots[-1])
         )
@@ -157,8 +164,9 @@ def split_window(problem: Problem, rtol: float, seed: int, budget: Budget) -> So
                 level.extend(more)
 
     knots = knots[:known]
-    curve = fit(counts[:known], *estimate, grid, bias.value, table.count.exact)
-    errors = np.hypot(widen(np.hypot(sampling, grid)), curve.errors)
+    unseen = UNSEEN_PATHS / (levels[-1].paths * REPLICATES) * (knots > 0)
+    curve = fit(counts[:known], Knots(*estimate, bias.value, grid, unseen), table.count.exact)
+    errors = np.hypot(widen(np.hypot(sampling + unseen, grid)), curve.errors)
     by_wall = levels[-1].by_wall[:, 1:known] + 1
     shares = by_wall / by_wall.sum(axis=0)
     share_errors = (

@@ -15,7 +15,14 @@ from symfpt.methods.converged.joining import Single, Tiled
 from symfpt.methods.converged.memory import Memory, stationary_memory
 from symfpt.methods.converged.mesh import MOST_CELLS
 from symfpt.methods.converged.multilevel import WORK_LIMIT, Budget
-from symfpt.methods.converged.plan import Plan, changing_plan, remembered, stationary_plan, whole
+from symfpt.methods.converged.plan import (
+    Plan,
+    changing_plan,
+    remembered,
+    stationary_plan,
+    whole,
+    with_early_piece,
+)
 from symfpt.methods.converged.refinement import AIM, UNDERFLOW, Refinement, shortfall
 from symfpt.methods.converged.survey import Survey, survey
 from symfpt.methods.converged.survival import split_window
@@ -34,6 +41,8 @@ LEFT_SHARE = 0.3
 SHORT_WINDOW = 16.0
 MOST_FINENESS = 16
 LATE_TIMES = 200
+# At a looser tolerance, nobody is after the early density.
+DENSITY_RTOL = 0.02
 FIT, LEFT = "interpolation between knots", "the paths left at the end"
 # A survival below this is too noisy to give a relative error, and is found by splitting.
 LEAST_SURVIVAL = 0.02
@@ -137,6 +146,7 @@ class _Run:
                 horizon = float(table.times[max(over[0], 1)])
         if not problem.stationary:
             plan = changing_plan(problem, table, horizon, rtol)
+            plan = with_early_piece(plan, table) if rtol <= DENSITY_RTOL else plan
         else:
             plan = (
                 stationary_plan(problem, table, self.memory, horizon, rtol)
