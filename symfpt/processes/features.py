@@ -8,7 +8,7 @@ import numpy as np
 
 from symfpt.problem.landmarks import survey_times
 from symfpt.processes.intervals import INTERVALS, Interval
-from symfpt.processes.search import MOST_CELLS, RESOLUTION, Findings, search
+from symfpt.processes.search import RESOLUTION, Findings, search
 from symfpt.runtime.bound import Bound, Gaussian
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES
@@ -53,7 +53,7 @@ def search_notes(
         return ()
     return (
         Note(
-            f"A formula changes too often to be bounded on {MOST_CELLS:,} pieces of the window, so "
+            "A formula changes too often in this window to be bounded between its samples, so "
             f"a narrow feature after t = {min(unresolved):.4g} may have been missed.",
             "Shorten the window, or write the formula without terms that nearly cancel.",
         ),

@@ -11,6 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfpt.processes.intervals import HIGH, INNER, LOW, SAMPLES, Interval
 from symfpt.support.arrays import Array
@@ -19,7 +20,8 @@ from symfpt.support.arrays import Array
 # less. Every method samples more finely than this, so it sees whatever is wider.
 FIRST_EDGES = np.concatenate([2.0 ** np.arange(-40, -5.6, 0.25), np.arange(6, 257) / 256])
 PARTS = 8
-MOST_CELLS = 2**19
+# Limits on time and memory. A value is one step of the formula on one cell.
+MOST_CELLS, MOST_VALUES, VALUES_AT_ONCE = 2**19, 2**23, 2**15
 # Doubles hold no finer structure than this, relative to a time or a value.
 RESOLUTION = 1e-13
 # A step is resolved when it leaves its chord by less than this share of its size.
@@ -53,38 +55,61 @@ class Findings(NamedTuple):
 def search(formula: Formula, window: float) -> Findings:
     """Split cells until the formula has no structure within them, and mark what is narrow."""
     first = window * FIRST_EDGES
-    start, end = first[:-1], first[1:]
-    starts, values = [], []
-    largest, least, bent, cells, unresolved = -np.inf, np.inf, np.False_, 0, None
+    waiting, at_once = np.stack([first[:-1], first[1:]]), first.size
+    steps, ends, values, cells, unresolved = _Steps(), [], [], 0, None
     with np.errstate(all="ignore"):
-        while start.size:
+        while waiting.size:
+            (start, end), waiting = waiting[:, :at_once], waiting[:, at_once:]
             result = formula(start, end)
             if not (isinstance(result, Interval) and result.steps):
                 return Findings(first, [])
             rows = np.array([step.rows for step in result.steps.values()])
-            is_switch = np.array([step.is_switch for step in result.steps.values()])
-            finite = np.where(np.isfinite(rows[:, 2]), rows[:, 2], 0.0)
-            largest = np.maximum(largest, finite.max(axis=1, keepdims=True))
-            least = np.minimum(least, finite.min(axis=1, keepdims=True))
-            size = np.maximum(largest, -least)
-            floor = size * np.where((least < 0) & (largest > 0), 1.0, TAIL)
-            flagged = np.where(is_switch[:, None], _may_switch(rows), _leaves_chord(rows, floor))
-            flagged &= size < HUGE
-            low, high = result.rows[LOW:]
-            flagged &= ~(high - low <= RESOLUTION * abs(result.rows[0])) | np.isinf(high - low)
-            bent = (bent | flagged.any(axis=1)) & ~is_switch & (size[:, 0] < HUGE)
-            split = flagged.any(axis=0) & (end - start > RESOLUTION * end)
+            split = steps.unresolved(result, rows) & (end - start > RESOLUTION * end)
             cells += PARTS * np.count_nonzero(split)
-            if cells > MOST_CELLS:
-                unresolved, split = float(start[split][0]), np.zeros_like(split)
-            starts.append(end[~split])
+            if cells > min(MOST_CELLS, MOST_VALUES // len(rows)) and split.any():
+                unresolved = min(float(start[split].min()), unresolved or window)
+                split[:] = False
+            ends.append(end[~split])
             values.append(rows[:, 2, ~split])
             cuts = np.linspace(start[split], end[split], PARTS + 1, axis=1)
-            start, end = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
-        edges, order = np.unique(np.concatenate(starts), return_index=True)
-        curves = np.hstack(values)[bent][:, order] / size[bent]
+            waiting = np.hstack([waiting, [cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]])
+            at_once = max(VALUES_AT_ONCE // len(rows), first.size)
+        edges, order = np.unique(np.concatenate(ends), return_index=True)
+        curves = (
+            np.concatenate([part[step] for part in values])[order] / steps.size[step]
+            for step in np.flatnonzero(steps.bent)
+        )
         features = [marks for curve in curves for marks in _features(edges, curve, first)]
     return Findings(edges, features, unresolved)
+
+
+class _Steps:
+    """What is known so far of each step: its range, and whether it has left its chord."""
+
+    def __init__(self) -> None:
+        self.least: Any = np.inf
+        self.largest: Any = -np.inf
+        self.bent: Any = np.False_
+
+    @property
+    def size(self) -> Array:
+        return np.maximum(self.largest, -self.least)
+
+    def unresolved(self, result: Interval, rows: Array) -> NDArray[np.bool_]:
+        """Take in the steps' `rows` on some cells, and tell which cells must be split."""
+        is_switch = np.array([step.is_switch for step in result.steps.values()])
+        finite = np.where(np.isfinite(rows[:, 2]), rows[:, 2], 0.0)
+        self.largest = np.maximum(self.largest, finite.max(axis=1, keepdims=True))
+        self.least = np.minimum(self.least, finite.min(axis=1, keepdims=True))
+        floor = self.size * np.where((self.least < 0) & (self.largest > 0), 1.0, TAIL)
+        flagged = _leaves_chord(rows, floor)
+        flagged[is_switch] = _may_switch(rows[is_switch])
+        # No step matters where the result is certain to be constant, as when a transient has died.
+        width = result.rows[HIGH] - result.rows[LOW]
+        flagged &= ~(width <= RESOLUTION * abs(result.rows[0])) | np.isinf(width)
+        flagged &= self.size < HUGE
+        self.bent = (self.bent | flagged.any(axis=1)) & ~is_switch & (self.size[:, 0] < HUGE)
+        return flagged.any(axis=0)
 
 
 def _leaves_chord(rows: Array, floor: Array) -> Array:

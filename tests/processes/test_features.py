@@ -64,4 +64,6 @@ def test_what_samples_can_see_is_no_feature(barrier):
 def test_a_search_that_runs_out_says_so():
     level = Curve("barrier", "3+sin(t)", "t", {})
     assert not search_notes(None, [level], 1e4)
+    many = Curve("barrier", "Sum(sin(k*t)/k**2, (k, 1, 200))", "t", {})
+    assert search_notes(None, [many], 1e3)
     assert "may have been missed" in str(search_notes(None, [level], 1e7)[0])

@@ -1,7 +1,7 @@
 """The inner loop: walk paths through the blocks, and count where each first reaches a wall."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from symfpt.methods.montecarlo.batches import GridModel
 from symfpt.methods.montecarlo.blocks import Block, Values
@@ -79,7 +79,7 @@ def _tally(
     points: slice,
     values: Values,
     outside: NDArray[np.bool_],
-    chosen: NDArray[np.bool_],
+    chosen: ArrayLike,
 ) -> NDArray[np.intp]:
     """Count the chosen paths by the wall and the point at which they are first outside."""
     paths, length = np.flatnonzero(chosen), len(outside)
