@@ -4,6 +4,7 @@ As in `printer`, only known heads and checked names are printed, so no text of t
 """
 
 import itertools
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -25,6 +26,8 @@ FUNCTION_NAMES = (
 )
 # Each branch on the parameters repeats the formulas; deeper ones are left to `np.where`.
 DEEPEST_BRANCH = 2
+# A limit is written as a fraction if one this simple rounds to the same double.
+LARGEST_DENOMINATOR = 1000
 
 
 class NumpyPrinter(StrPrinter):
@@ -113,16 +116,23 @@ class NumpyPrinter(StrPrinter):
         return f"{FUNCTION_NAMES[name]}({', '.join(arguments)})"
 
     def _limit(self, node: OneSided) -> str:
-        if not node.free_symbols:
-            alone = FormulaWriter()
-            name = alone.limit_name(node)
-            value = _limit_of(getattr(load_formulas(alone.source({})), name), {})
-            return f"({value!r})".replace("inf", "np.inf").replace("nan", "np.nan")
         self._needs_limits = True
         symbols = sorted(node.free_symbols - times_in(node), key=str)
         parameters = ", ".join(f'"{x.name}": {self._print(x)}' for x in symbols)
         times = self._limits.times_of(node)
         return f"_limit_of(_Limits.{self._limits.limit_name(node)}, {{{parameters}}}{times})"
+
+
+def with_numeric_limits(expression: sympy.Expr) -> sympy.Expr:
+    """Replace each limit that is a finite number by that number."""
+    numbers = {}
+    for limit in (node for node in expression.atoms(OneSided) if not node.free_symbols):
+        writer = FormulaWriter()
+        name = writer.limit_name(limit)
+        if math.isfinite(value := _limit_of(getattr(load_formulas(writer.source({})), name), {})):
+            fraction = sympy.Rational(value).limit_denominator(LARGEST_DENOMINATOR)
+            numbers[limit] = fraction if float(fraction) == value else sympy.Float(repr(value))
+    return expression.xreplace(numbers)
 
 
 def with_plain_powers(expression: sympy.Expr) -> sympy.Expr:

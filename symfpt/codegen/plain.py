@@ -8,7 +8,7 @@ import sympy
 
 from symfpt.codegen.equations import equations, named_one_crossing, tidied
 from symfpt.codegen.formulas import moments_within_domains
-from symfpt.codegen.numpy_printer import NumpyPrinter, with_plain_powers
+from symfpt.codegen.numpy_printer import NumpyPrinter, with_numeric_limits, with_plain_powers
 from symfpt.codegen.printer import Outputs, Variable
 from symfpt.symbolic import gaussian
 from symfpt.symbolic.moments import Moments
@@ -86,7 +86,12 @@ def readable_parts(recipe: Recipe, arguments: Mapping[str, str]) -> dict[str, st
     `arguments` maps each parameter to the name of its keyword argument.
     """
     moments = moments_within_domains(recipe)
-    moments = dataclasses.replace(moments, at=tuple(map(tidied, moments.at)))
+    moments = dataclasses.replace(
+        moments,
+        at=tuple(tidied(with_numeric_limits(moment)) for moment in moments.at),
+        between=tuple(map(with_numeric_limits, moments.between)),
+        mean=with_numeric_limits(moments.mean),
+    )
     names = {p: f"{a}_" if LOCAL_NAME.fullmatch(a) else a for p, a in arguments.items()}
     printer, parameters = NumpyPrinter(names), _parameter_lines(arguments, names)
     n1 = _filled(N1, parameters=parameters, **_single(printer, moments))

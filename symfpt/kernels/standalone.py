@@ -45,7 +45,7 @@ The process. Times are ordered, t >= s, and tau = t - s.
 `n1` and `n2` {accuracy}.
 """
 
-# ruff: noqa: E501, E731, F841, I001, RUF012
+# ruff: noqa: E501, E731, F841, I001, RUF012, RUF100
 {imports}
 
 # fmt: off
@@ -85,7 +85,11 @@ def n2_plain(t1, t2, barrier{keywords}, slope=0, barrier2=None, slope2=None):
 def generate(
     process: "Process | Definition | Formula", path: FilePath, *, backend: str = "numpy"
 ) -> None:
-    """Write a module with ``n1(t, barrier, ...)`` and ``n2(t1, t2, barrier, ...)`` for a process.
+    """Write a module with the up-crossing rates of a differentiable process.
+
+    The module opens with its equations. ``n1(t, barrier, ...)`` and ``n2(t1, t2, barrier, ...)``
+    keep their accuracy at small lags and in the tails. ``n1_plain`` and ``n2_plain`` are the same
+    formulas in straight NumPy, to read or port. It needs only NumPy, SciPy and mpmath.
 
     Parameters
     ----------
@@ -93,8 +97,30 @@ def generate(
         The parameters become keyword arguments. The values in a `Process` become their defaults;
         a formula or a model's name needs no values.
     path : path
-        A name ending in .py.
+        A name ending in .py. A file of that name is replaced.
     backend : {"numpy", "mpmath"}
+        Whether ``n1`` and ``n2`` return doubles, or mpmath numbers of the working precision.
+
+    Returns
+    -------
+    None
+
+    References
+    ----------
+    S. O. Rice, Bell Syst. Tech. J. 24, 46 (1945).
+
+    S. Baghram et al., Phys. Rev. E 99, 062101 (2019).
+
+    Examples
+    --------
+    >>> import pathlib, runpy, tempfile
+    >>> import symfpt
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "my_kernels.py")
+    ...     symfpt.generate("exp(-tau**2/(2*ell**2))", path)
+    ...     module = runpy.run_path(str(path))
+    >>> print(f"{module['n1'](0, 1, ell=2):.6f} {module['n1_plain'](0, 1, ell=2):.6f}")
+    0.048266 0.048266
     """
     check_destination(path, (".py",))
     write_atomically(path, module_source(with_rates(process), backend))

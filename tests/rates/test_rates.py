@@ -9,7 +9,7 @@ import symfpt
 from symfpt import Process, SymfptError, crossing_rates
 from symfpt.processes.posing import walls_of
 from symfpt.rates.gaussian import GaussianRates
-from symfpt.runtime.double_backend import DoubleBackend
+from symfpt.runtime.double_backend import LEAST_TABULATED, DoubleBackend
 from symfpt.runtime.regular import RegularRates
 from symfpt.runtime.widths import LongDoubles
 from tests.reference import process_of, row_id, rows
@@ -17,15 +17,17 @@ from tests.reference import process_of, row_id, rows
 GAUSSIAN = "exp(-tau**2/2)"
 
 
-def rate_of(row, **options):
-    times = [float(row[name]) for name in ("t1", "t2") if row[name]]
+def rate_of(row, shape=(), **options):
+    times = [np.full(shape, float(row[name])) for name in ("t1", "t2") if row[name]]
     return crossing_rates(process_of(row), row["barrier"], **options).n(*times)
 
 
 @pytest.mark.parametrize("row", rows("rates"), ids=row_id)
 def test_reference_rates(row):
     exact = float(row["rate"])
-    assert rate_of(row) == pytest.approx(exact, rel=1e-9 if row["t2"] else 1e-12, abs=0)
+    # One point, a few and many each take a way of their own.
+    for shape in ((), 20, LEAST_TABULATED):
+        np.testing.assert_allclose(rate_of(row, shape), exact, rtol=1e-9 if row["t2"] else 1e-12)
     assert float(rate_of(row, backend="mpmath")) == pytest.approx(exact, rel=1e-13, abs=0)
 
 
