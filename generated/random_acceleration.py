@@ -36,7 +36,7 @@ and Phi2 is the bivariate normal distribution function.
 `n1` and `n2` broadcast, and keep to relative errors of 1e-12 and 1e-9.
 """
 
-# ruff: noqa: E501, E731, F841, I001, RUF012
+# ruff: noqa: E501, E731, F841, I001, RUF012, RUF100
 import decimal
 import functools
 import math
@@ -788,6 +788,8 @@ MOST_SUSPECTS = 3
 # Parameters are a removable singularity if nudges of 2**-48 and 2**-96 agree to this tolerance.
 NUDGE_DEPTHS = (48, 96)
 NUDGE_RTOL = 1e-12
+# Coefficients that are rounded to two digits or more leave a smaller kink than this.
+SLIGHT_KINK = 0.05
 
 
 def as_decimal(name: str, value: Any) -> Fraction:
@@ -902,7 +904,7 @@ class Gaussian(Bound):
         with np.errstate(all="ignore"):
             *_, velocity, kink = self.call("moments_at", DOUBLES, DOUBLES.number(PROBE_TIMES))
             if np.any(abs(kink.approx) > SURELY_NONZERO * kink.error):
-                return "its covariance has a kink at t = s"
+                return f"its covariance has a kink at t = s{self.rounding_hint}"
             suspects = PROBE_TIMES[np.broadcast_to(~np.isfinite(velocity.size), PROBE_TIMES.shape)]
         # Doubles cannot tell an infinite variance from an overflow.
         for time in sorted(suspects, key=lambda time: abs(math.log(time)))[:MOST_SUSPECTS]:
@@ -913,6 +915,25 @@ class Gaussian(Bound):
                 if MP.isfinite(variance.value) and not MP.isfinite(velocity.value):
                     return "its velocity has infinite variance"
         return None
+
+    @functools.cached_property
+    def rounding_hint(self) -> str:
+        """Return a remark in brackets if a kink is so slight that rounding may have made it."""
+        with np.errstate(all="ignore"):
+            xx, _, vv, kink = self.call("moments_at", DOUBLES, DOUBLES.number(PROBE_TIMES))
+            shares = abs(kink.approx) / np.sqrt(xx.approx * vv.approx)
+            is_kink = (abs(kink.approx) > SURELY_NONZERO * kink.error) & (
+                xx.approx > SURELY_NONZERO * xx.error
+            )
+        shares = np.extract(*np.broadcast_arrays(is_kink, shares))
+        # Where the variance grows from 0, any kink is large at first.
+        if not (shares.size and (share := np.sort(shares)[shares.size // 2]) < SLIGHT_KINK):
+            return ""
+        return (
+            f" (the slope jumps there by only {share:.1g} of its usual size, as when coefficients "
+            "are rounded; if the process is meant to be smooth, write them exactly, as in "
+            "exp(-a*tau)*(cos(w*tau) + a/w*sin(w*tau)) with 0.1/0.995 in place of 0.1005)"
+        )
 
     @functools.cached_property
     def _moves_without_velocity(self) -> bool:
