@@ -126,7 +126,7 @@ def _shown(
     if sympy.count_ops(explicit) <= 2 * LONGEST_SHOWN:
         cancelled = sympy.Add(*map(sympy.factor_terms, sympy.Add.make_args(explicit)))
         explicit = min(explicit, cancelled, key=sympy.count_ops)
-    if sympy.count_ops(explicit) <= LONGEST_SHOWN:
+    if sympy.count_ops(explicit) <= LONGEST_SHOWN and not explicit.has(sympy.Limit):
         return explicit
     short = {name: x for name, x in meanings.items() if sympy.count_ops(x) <= LONGEST_UNNAMED}
     return min((form.xreplace(short) for form in forms), key=sympy.count_ops)

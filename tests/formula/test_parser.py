@@ -265,3 +265,20 @@ def test_sympy_expressions_are_rebuilt_by_name():
 )
 def test_unsupported_sympy_input_is_refused_by_name(source, named):
     assert named in refusal(source)
+
+
+def test_sums_read_alike_from_text_and_from_sympy():
+    k, count = sympy.symbols("k N")
+    expected = parse("k*Sum(exp(-k*tau)/k^2, (k, 1, N))")
+    assert {symbol.name for symbol in expected.free_symbols} == {"k", "tau", "N"}
+    assert parse(k * sympy.Sum(exp(-k * tau) / k**2, (k, 1, count))) == expected
+    assert parse("k*Sum[Exp[-k τ]/k², {k, 1, N}]") == expected
+    assert parse(formula_text(expected)) == parse(expected) == expected
+    assert parse("sum*t") == real("sum") * t
+
+
+def test_the_mittag_leffler_function_takes_one_order_or_two():
+    expected = parse("mittag_leffler(a, 1, -t)")
+    assert parse("MittagLefflerE[a, -t]") == parse(formula_text(expected)) == expected
+    assert parse(expected) == expected
+    assert float(parse("mittag_leffler(2, -4)")) == pytest.approx(float(cos(2)), rel=1e-14)
