@@ -42,12 +42,13 @@ def _derive(system: StateSpace) -> Any:
     covariance, mean = solver.covariance(), solver.mean() + system.offset
     show = solver.opaque.show
     prose = (
-        "The state z obeys z' = A z + f + B xi, and x = h z. For t >= s the covariance is "
-        "h exp(A tau) P(s) h^T, where the state's covariance obeys P' = A P + P A^T + B B^T. The "
-        f"exponential follows from the roots of det(z - A). The state is {system.states}."
+        f"The state `y = ({', '.join(x.name for x in system.states)})` obeys `y' = A y + f + B xi`"
+        ", and the process is `h y`. For `t >= s` its covariance is `h exp(A tau) P(s) h^T`, where "
+        "that of the state obeys `P' = A P + P A^T + B B^T`. The exponential follows from the "
+        "roots of the determinant."
     )
     equations = [
-        ("det(z - A)", show(solver.characteristic)),
+        (f"det({solver.root} - A)", show(solver.characteristic)),
         ("C(t, s)", show(covariance)),
         ("<x(t)>", show(mean)),
     ]
@@ -67,7 +68,7 @@ class _Solver:
         name = "z"
         while name in system.parameters:
             name += "0"
-        z = symbol(name)
+        z = self.root = symbol(name)
         determinant = (z * sympy.eye(self.size) - self.drift).det(method="berkowitz")
         top = sympy.numer(sympy.together(determinant))
         factors = [(x.monic(), power) for x, power in sympy.Poly(top, z).factor_list()[1]]

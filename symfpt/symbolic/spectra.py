@@ -36,8 +36,8 @@ def spectrum_covariance(text: str, given: Collection[str], in_hertz: bool, sides
     covariance, divisors = bounded(lambda: _cosine_transform(sides * spectrum, f, lag))
     phase = f"2 pi {f} tau" if in_hertz else f"{f} tau"
     prose = (
-        f"The covariance is the integral of S({f}) cos({phase}) over "
-        f"{'all ' + f.name if sides == 2 else f.name + ' >= 0'}. A rational part is integrated by "
+        f"The covariance is the integral of `S({f}) cos({phase})` over "
+        f"{f'all `{f}`' if sides == 2 else f'`{f} >= 0`'}. A rational part is integrated by "
         "residues at its poles, and a Gaussian part by completing the square."
     )
     step = "From the spectrum", prose, [(f"S({f})", spectrum), ("C(tau)", covariance)]
