@@ -55,6 +55,12 @@ class Density:
         half = self.half_widths[:, None]
         return self.centres[:, None] + half * NODES, values * WEIGHTS * half
 
+    @functools.cached_property
+    def panel_moments(self) -> Array:
+        """Each panel's part of the spectral moments 0, 1 and 2, in a row for each."""
+        frequencies, masses = self.quadrature
+        return np.array([np.sum(masses * frequencies**power, axis=1) for power in range(3)])
+
     def tail_moment(self, power: int) -> float:
         """Return the part of a spectral moment that lies past the last edge."""
         if not self.last:
@@ -64,8 +70,7 @@ class Density:
 
     def moment(self, power: int) -> float:
         """Return the variance of x for the power 0, and that of v for 2."""
-        frequencies, masses = self.quadrature
-        return float(np.sum(masses * frequencies**power) + self.tail_moment(power))
+        return float(self.panel_moments[power].sum() + self.tail_moment(power))
 
     def times_power(self, power: int) -> Array:
         """Return the coefficients of the density times a power of the frequency."""

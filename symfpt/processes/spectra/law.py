@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symfpt.processes.process_law import Accuracy, ProcessLaw
-from symfpt.processes.spectra import transform
+from symfpt.processes.spectra import integrands
 from symfpt.processes.spectra.density import Density
 from symfpt.processes.spectra.table import LagTable
 from symfpt.support.arrays import Array
@@ -21,10 +21,11 @@ class SpectralLaw(ProcessLaw):
     def __init__(self, density: Density, radians: float = 1.0) -> None:
         self.density, self.radians = density, radians
         self._xx, self._vv = density.moment(0), density.moment(2) * radians**2
-        kernels = transform.HALF_DD, transform.DV, transform.HALF_AA, transform.DR, transform.RR
-        self._half_dd, self._dv, self._half_aa, self._dr, self._rr = (
-            LagTable(density, kernel) for kernel in kernels
-        )
+        self._half_dd = LagTable(density, integrands.HALF_DD)
+        self._dv = LagTable(density, integrands.DV)
+        self._half_aa = LagTable(density, integrands.HALF_AA)
+        self._dr = LagTable(density, integrands.DR)
+        self._rr = LagTable(density, integrands.RR)
 
     @property
     def stationary(self) -> bool:

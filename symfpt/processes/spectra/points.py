@@ -8,7 +8,7 @@ from symfpt.errors import SymfptError
 from symfpt.processes.spectra.density import Density
 from symfpt.support.arrays import Array
 
-# The periodogram of 2**17 samples. Its tables take some seconds to make.
+# The periodogram of 2**17 samples. On a long window its tables take up to a minute.
 MOST_POINTS = 2**16 + 1
 # A real process has an even spectrum. Files round it to a few digits.
 MOST_ASYMMETRY = 1e-3

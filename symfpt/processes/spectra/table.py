@@ -1,38 +1,42 @@
 """A function of the lag as piecewise polynomials, made for each octave when it is first needed."""
 
+import functools
 import math
 import threading
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike, NDArray
 
 from symfpt.processes.spectra.density import Density
-from symfpt.processes.spectra.transform import Kernel, OctaveIntegral
+from symfpt.processes.spectra.integrands import Integrand
+from symfpt.processes.spectra.transform import OctaveIntegral
 from symfpt.support.arrays import Array
 from symfpt.support.chebyshev import POINTS, TERMS, TO_POWERS, TO_SERIES, horner
 
 RTOL = 1e-14
 # An octave that needs more pieces is integrated anew at each lag. This is some 40,000 periods.
 MOST_PIECES = 2**17
-# The table starts where the highest frequency turns by this much, or by the second if a tail lies
-# past it. At shorter lags the function is a power of the lag.
-LEAST_TURN = 1e-8
-LEAST_TURN_WITH_TAIL = 256.0
+# The table starts where the highest frequency turns by at most this much, or by the second if a
+# tail lies past it. At shorter lags the function is a power of the lag, times a polynomial
+# where there is no tail.
+LEAST_TURN = 2.0
+LEAST_TURN_WITH_TAIL = 512.0
 LAGS_AT_ONCE = 2**14
 OCTAVES = 2200
 _LOCK = threading.Lock()
 
 
 class LagTable:
-    """The integral of a kernel against a density, at any lags.
+    """An integral against a density, at any lags.
 
     A value never depends on which lags were asked for before, so every worker gets the same one.
     """
 
-    def __init__(self, density: Density, kernel: Kernel) -> None:
-        self.density, self.kernel = density, kernel
+    def __init__(self, density: Density, integrand: Integrand) -> None:
+        self.density, self.integrand = density, integrand
         turn = LEAST_TURN_WITH_TAIL if density.last else LEAST_TURN
-        self.shortest = 2.0 ** math.ceil(math.log2(turn / density.edges[-1]))
+        self.shortest = 2.0 ** math.floor(math.log2(turn / density.edges[-1]))
         # By the binary exponent of the lag, where a negative one counts from the end.
         self._counts, self._firsts = np.zeros(OCTAVES), np.zeros(OCTAVES, dtype=np.intp)
         self._is_ready = np.zeros(OCTAVES, dtype=bool)
@@ -53,14 +57,26 @@ class LagTable:
                 stand_ins = part.copy()
                 stand_ins[short] = part.max()
                 values[:] = self._look_up(stand_ins)
-            values[short] = self._power_law(part[short])
+            values[short] = self._below_table(part[short])
         return result.reshape(np.shape(lag))
 
-    def _power_law(self, lags: Array) -> Array:
+    def _below_table(self, lags: Array) -> Array:
         if not lags.any():
             return lags
+        if not self.density.last:
+            scaled = lags / self.shortest
+            smooth = polynomial.polyval(2 * scaled**2 - 1, self._short_polynomial)
+            return smooth * scaled**self.integrand.order
         first, second = self._look_up(self.shortest * np.array([1.0, 1.5]))
         return first * (lags / self.shortest) ** (math.log(second / first) / math.log(1.5))
+
+    @functools.cached_property
+    def _short_polynomial(self) -> Array:
+        """The function over its leading power, in the square of the lag."""
+        scaled = np.sqrt((POINTS + 1) / 2)
+        nodes, weights = OctaveIntegral(self.density, self.integrand, self.shortest / 4).slow
+        values = self.integrand.exact(nodes, self.shortest * scaled[:, None]) @ weights
+        return (values / scaled**self.integrand.order @ TO_SERIES) @ TO_POWERS
 
     def _look_up(self, lags: Array) -> Array:
         mantissa, exponent = np.frexp(lags)
@@ -78,17 +94,12 @@ class LagTable:
         return values
 
     def _tabulate(self, exponent: int) -> None:
-        integral = OctaveIntegral(self.density, self.kernel, math.ldexp(0.5, exponent))
+        integral = OctaveIntegral(self.density, self.integrand, math.ldexp(0.5, exponent))
         tolerance = (RTOL + self.density.errors[0] / 100) * integral.size + integral.rounding
-        count = 1
+        count = _fewest_pieces(integral, tolerance)
         while count <= MOST_PIECES:
-            # A few pieces show cheaply that the rest need not be tried.
-            for tried in sorted({min(count, 4), count}):
-                series = _pieces(integral, count, tried) @ TO_SERIES
-                excess = abs(series[:, -2:]).max() / (4 * tolerance + 1e-300)
-                if excess > 1:
-                    break
-            else:
+            series = _pieces(integral, count) @ TO_SERIES
+            if _is_resolved(series, tolerance).all():
                 self._counts[exponent], self._firsts[exponent] = count, self._powers.shape[1]
                 self._powers = np.concatenate([self._powers, (series @ TO_POWERS).T], axis=1)
                 break
@@ -98,10 +109,25 @@ class LagTable:
         self._is_ready[exponent] = True
 
 
-def _pieces(integral: OctaveIntegral, count: int, tried: int) -> Array:
-    """Return the values at Chebyshev's points on the first pieces of an octave."""
+def _is_resolved(series: Array, tolerance: float) -> NDArray[np.bool_]:
+    return abs(series[:, -2:]).max(axis=1) <= 4 * tolerance
+
+
+def _fewest_pieces(integral: OctaveIntegral, tolerance: float) -> int:
+    """Return the number of pieces that the waves would need, each taken alone."""
+    count = 1.0
+    for frequencies, amplitudes in integral.waves:
+        # The last Chebyshev terms of a wave are (turn / 4)**k 2 / k! of its amplitude.
+        sizes = abs(amplitudes.sum(axis=1)) / (tolerance + 1e-300) / 4
+        turns = 4 * (math.factorial(TERMS - 2) / np.maximum(sizes, 1e-300)) ** (1 / (TERMS - 2))
+        count = np.max(frequencies * integral.lag / turns, where=sizes > 1, initial=count)
+    return 2 ** math.floor(math.log2(count) + 0.75)
+
+
+def _pieces(integral: OctaveIntegral, count: int) -> Array:
+    """Return the values at Chebyshev's points on the equal pieces of an octave."""
     width = integral.lag / count
     # As many starts as offsets make the fewest waves to work out.
-    group = 2 ** max((tried // TERMS).bit_length() // 2, 0)
+    group = 2 ** max((count // TERMS).bit_length() // 2, 0)
     offsets = (np.arange(group)[:, None] + (POINTS + 1) / 2).ravel() * width
-    return integral(integral.lag + np.arange(0, tried, group) * width, offsets).reshape(-1, TERMS)
+    return integral(integral.lag + np.arange(0, count, group) * width, offsets).reshape(-1, TERMS)

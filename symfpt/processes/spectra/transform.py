@@ -5,14 +5,13 @@ parts, which is exact for a polynomial and leaves the jumps of its derivatives a
 """
 
 import functools
-from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import NDArray
 
 from symfpt.processes.spectra.density import NODES, ORDER, TO_LEGENDRE, Density
+from symfpt.processes.spectra.integrands import Integrand
 from symfpt.support.arrays import Array
 
 EPSILON = float(np.finfo(float).eps)
@@ -20,150 +19,87 @@ EPSILON = float(np.finfo(float).eps)
 WIDEST_TURN = 8.0
 # Integration by parts may have terms this many times the panel's variance, which then cancel.
 MOST_CANCELLATION = 30.0
-# Below this phase a kernel is summed as it stands, since its expansion in waves would cancel.
+# Below this phase an integrand is summed as it stands, since its expansion in waves would cancel.
 SMALL_PHASE = 2.0
 # Interpolation at Gauss's nodes holds a wave to rounding if it turns this far over a panel.
 INTERPOLATED_TURN = 7.0
 CROWDED = 500
 NEGLIGIBLE = 1e-17
-ELEMENTS_AT_ONCE = 2**19
-
-
-class Kernel(NamedTuple):
-    """A function of the frequency w and the lag, to be integrated against the density.
-
-    `terms` expands it as a sum of factor * w**power * lag**lag_power * wave(w lag), where the wave
-    is 1, the cosine for an even power, or the sine for an odd one.
-    """
-
-    exact: Callable[[Array, Array], Array]
-    terms: tuple[tuple[float, int, int, bool], ...]  # factor, power, lag_power, has a wave
-
-
-def _chord_defect(phase: Array) -> Array:
-    """Return cos(x) - sin(x)/x for x = phase/2, by its series."""
-    square, total = phase**2 / 4, np.ones_like(phase)
-    for k in range(10, 0, -1):
-        total = 1 - total * square / (2 * k * (2 * k + 3))
-    return -square / 3 * total
-
-
-# The kernels give covariances of the increment d, the change a of the velocity, and the mean r of
-# the two velocities less d / lag.
-def _half_dd(w: Array, lag: Array) -> Array:
-    return 2 * np.sin(w * lag / 2) ** 2
-
-
-def _dv(w: Array, lag: Array) -> Array:
-    return w * np.sin(w * lag)
-
-
-def _half_aa(w: Array, lag: Array) -> Array:
-    return w**2 * _half_dd(w, lag)
-
-
-def _dr(w: Array, lag: Array) -> Array:
-    return 2 * w * np.sin(w * lag / 2) * _chord_defect(w * lag)
-
-
-def _rr(w: Array, lag: Array) -> Array:
-    return (w * _chord_defect(w * lag)) ** 2
-
-
-HALF_DD = Kernel(_half_dd, ((1, 0, 0, False), (-1, 0, 0, True)))
-DV = Kernel(_dv, ((1, 1, 0, True),))
-HALF_AA = Kernel(_half_aa, ((1, 2, 0, False), (-1, 2, 0, True)))
-DR = Kernel(_dr, ((1, 1, 0, True), (-2, 0, -1, False), (2, 0, -1, True)))
-RR = Kernel(
-    _rr,
-    (
-        (0.5, 2, 0, False),
-        (0.5, 2, 0, True),
-        (-2, 1, -1, True),
-        (2, 0, -2, False),
-        (-2, 0, -2, True),
-    ),
-)
+ELEMENTS_AT_ONCE = 2**17
 
 
 class OctaveIntegral:
-    """The integral of a kernel against a density, for lags from `lag` to twice that."""
+    """An integral against a density, for lags from `lag` to twice that."""
 
-    def __init__(self, density: Density, kernel: Kernel, lag: float) -> None:
-        self.kernel, self.lag = kernel, lag
+    def __init__(self, density: Density, integrand: Integrand, lag: float) -> None:
+        self.integrand, self.lag = integrand, lag
         by_parts = _by_parts(density, lag)
-        frequencies, masses = density.quadrature
         if lag <= _longest_summed_lag(density):
-            summed = _all_nodes(density)
+            nodes, weights = _all_nodes(density)
         else:
-            summed = frequencies[~by_parts].ravel(), masses[~by_parts].ravel()
-        nodes, weights = _condensed(*summed, lag)
+            nodes, weights = (part[~by_parts].ravel() for part in density.quadrature)
+        nodes, weights = _condensed(nodes, weights, lag)
         slow = nodes * lag < SMALL_PHASE / 2
         self.slow = nodes[slow], weights[slow]
         nodes, weights = nodes[~slow], weights[~slow]
-        self.moments = {
-            power: np.sum(masses[by_parts] * frequencies[by_parts] ** power)
-            + weights @ nodes**power
-            + density.tail_moment(power)
-            for _, power, _, has_wave in kernel.terms
-            if not has_wave
-        }
         # The size that errors are measured against. A wave that has died out keeps its former one.
-        size = abs(kernel.exact(self.slow[0], np.array(lag))) @ abs(self.slow[1])
-        for factor, power, lag_power, _ in kernel.terms:
-            fast = abs(weights) @ nodes**power
-            fast += np.sum(masses[by_parts] * frequencies[by_parts] ** power)
-            size += abs(factor) * lag**lag_power * fast
-        self.size = float(size)
+        self.size = float(abs(integrand.exact(self.slow[0], np.array(lag))) @ abs(self.slow[1]))
+        self.steady: list[tuple[float, int]] = []
         # Column k of the amplitudes goes with the power -k of the lag, in units of `lag`.
-        self.waves: list[tuple[Array, Array]] = []
-        edges = np.zeros((density.edges.size, ORDER + 4), complex)
+        edges = np.zeros((density.edges.size, density.coefficients.shape[1] + 4), complex)
         inner = np.zeros((nodes.size, 3), complex)
-        for factor, power, lag_power, has_wave in kernel.terms:
-            if has_wave:
-                scale = factor * lag**lag_power * (-1j if power % 2 else 1)
-                inner[:, -lag_power] += scale * weights * nodes**power
-                if by_parts.any():
-                    jumps = _jumps(density, power, by_parts, lag)
-                    edges[:, 1 - lag_power : 1 - lag_power + jumps.shape[1]] += scale * jumps
+        for factor, power, lag_power, has_wave in integrand.terms:
+            masses = weights * nodes**power
+            moment = masses.sum() + density.panel_moments[power] @ by_parts
+            self.size += abs(factor * moment) * lag**lag_power
+            if not has_wave:
+                self.steady.append((factor * (moment + density.tail_moment(power)), lag_power))
+                continue
+            scale = factor * lag**lag_power * (-1j if power % 2 else 1)
+            inner[:, -lag_power] += scale * masses
+            if by_parts.any():
+                jumps = _jumps(density, power, by_parts, lag)
+                edges[:, 1 - lag_power : 1 - lag_power + jumps.shape[1]] += scale * jumps
+        self.waves: list[tuple[Array, Array]] = []
         self.rounding = 0.0
         for at, amplitudes in ((density.edges, edges), (nodes, inner)):
-            matters = abs(amplitudes) > NEGLIGIBLE * self.size
-            if (rows := matters.any(axis=1)).any():
-                amplitudes = amplitudes[rows, : np.flatnonzero(matters.any(axis=0))[-1] + 1]
-                self.waves.append((at[rows], amplitudes))
+            sizes = abs(amplitudes)
+            rows, columns = np.nonzero(sizes > NEGLIGIBLE * self.size)
+            if rows.size:
+                rows = np.unique(rows)
+                self.waves.append((at[rows], amplitudes[rows, : columns.max() + 1]))
                 phases = 2 * lag * at[rows] + 1
-                self.rounding += EPSILON * np.linalg.norm(abs(amplitudes).sum(axis=1) * phases)
+                self.rounding += EPSILON * np.linalg.norm(sizes[rows].sum(axis=1) * phases)
 
     def __call__(self, starts: Array, offsets: Array) -> Array:
         """Return the integral at each start plus each offset. A wave is a product of the two."""
         lags = starts[:, None] + offsets
         total = np.zeros(lags.shape)
-        for factor, power, lag_power, has_wave in self.kernel.terms:
-            total += 0 if has_wave else factor * self.moments[power] * lags**lag_power
+        for coefficient, lag_power in self.steady:
+            total += coefficient * lags**lag_power
         nodes, weights = self.slow
-        for part in _slices(len(starts), nodes.size * offsets.size):
-            total[part] += self.kernel.exact(nodes, lags[part, :, None]) @ weights
+        for part in _slices(len(starts), nodes.size * offsets.size) if nodes.size else ():
+            total[part] += self.integrand.exact(nodes, lags[part, :, None]) @ weights
         for frequencies, amplitudes in self.waves:
-            total += _wave_sums(frequencies, amplitudes, starts, offsets, self.lag)
+            total += _wave_sums(frequencies, amplitudes, starts, offsets, self.lag / lags)
         return total
 
 
 def _wave_sums(
-    frequencies: Array, amplitudes: Array, starts: Array, offsets: Array, unit: float
+    frequencies: Array, amplitudes: Array, starts: Array, offsets: Array, inverse: Array
 ) -> Array:
-    total = np.zeros((starts.size, offsets.size))
-    for some in _slices(frequencies.size, offsets.size):
+    """Sum the waves, with column k of their amplitudes multiplied by inverse**k."""
+    total, count = np.zeros(inverse.shape), amplitudes.shape[1]
+    for some in _slices(frequencies.size, offsets.size // 4):
         # The real part of a product of complex matrices is one product of real ones.
         later = np.exp(-1j * np.outer(offsets, frequencies[some])).view(float)
-        for part in _slices(starts.size, later.shape[1]):
+        for part in _slices(starts.size, count * max(later.shape)):
             first = np.exp(1j * np.outer(starts[part], frequencies[some]))
-            inverse, sums = unit / (starts[part, None] + offsets), np.zeros(1)
-            for column in amplitudes[some].T[::-1]:
-                sums = sums * inverse
-                if column.any():
-                    sums = sums + (first * column).view(float) @ later.T
-            total[part] += sums
+            scaled = np.multiply(amplitudes[some].T[:, None], first, order="C").view(float)
+            sums = (scaled.reshape(-1, later.shape[1]) @ later.T).reshape(count, len(first), -1)
+            for k in range(count - 1, 0, -1):
+                sums[k - 1] += sums[k] * inverse[part]
+            total[part] += sums[0]
     return total
 
 
@@ -180,25 +116,37 @@ def _end_derivatives(count: int) -> Array:
     return np.cumprod(np.pad(factors, ((0, 0), (1, 0)), constant_values=1), axis=1)
 
 
+def _inverse_powers(turn: Array, count: int) -> Array:
+    return np.cumprod(np.broadcast_to(1 / turn[:, None], (turn.size, count)), axis=1)
+
+
 def _by_parts(density: Density, lag: float) -> NDArray[np.bool_]:
     """Tell which panels to integrate by parts."""
-    turn, rows = density.half_widths * lag, abs(density.coefficients)
-    count = rows.shape[1]
-    with np.errstate(all="ignore"):
-        terms = (rows @ _end_derivatives(count)) / turn[:, None] ** np.arange(1, count + 1)
-        is_stable = terms.sum(axis=1) < MOST_CANCELLATION * rows[:, 0]
-    return (turn > WIDEST_TURN) | (is_stable & (density.edges[:-1] * lag > SMALL_PHASE))
+    turn = density.half_widths * lag
+    chosen = turn > WIDEST_TURN
+    maybe = ~chosen & (turn > 1 / MOST_CANCELLATION) & (density.edges[:-1] * lag > SMALL_PHASE)
+    rows = abs(density.coefficients[maybe])
+    terms = (rows @ _end_derivatives(rows.shape[1])) * _inverse_powers(turn[maybe], rows.shape[1])
+    chosen[maybe] = terms.sum(axis=1) <= MOST_CANCELLATION * rows[:, 0]
+    return chosen
+
+
+@functools.lru_cache(maxsize=6)
+def _end_values(density: Density, power: int) -> tuple[Array, Array]:
+    """Return the terms of integration by parts at each panel's two ends, for a turn of 1."""
+    rows = density.times_power(power) * density.half_widths[:, None]
+    k = np.arange(rows.shape[1])
+    derivatives, phase = _end_derivatives(k.size), np.array([1j, -1, -1j, 1])[k % 4]
+    return phase * (-1) ** k * ((rows * (-1) ** k) @ derivatives), phase * (rows @ derivatives)
 
 
 def _jumps(density: Density, power: int, chosen: NDArray[np.bool_], lag: float) -> Array:
     """Return the amplitude of the wave at each edge, by the order of the derivative that jumps."""
-    rows = density.times_power(power)[chosen]
-    k, half = np.arange(rows.shape[1]), density.half_widths[chosen, None]
-    scale = half * (half * lag) ** -(k + 1.0) * 1j ** (k + 1)
-    jumps = np.zeros((density.edges.size, k.size), complex)
-    index, derivatives = np.flatnonzero(chosen), _end_derivatives(k.size)
-    jumps[index] += scale * (-1) ** k * ((rows * (-1) ** k) @ derivatives)
-    jumps[index + 1] -= scale * (rows @ derivatives)
+    (left, right), index = _end_values(density, power), np.flatnonzero(chosen)
+    scale = _inverse_powers(density.half_widths[index] * lag, left.shape[1])
+    jumps = np.zeros((density.edges.size, left.shape[1]), complex)
+    jumps[index] += scale * left[index]
+    jumps[index + 1] -= scale * right[index]
     if density.last:
         jumps[-1] = 0  # The tail joins on smoothly.
     return jumps
@@ -216,11 +164,11 @@ def _all_nodes(density: Density) -> tuple[Array, Array]:
 
 
 def _condensed(nodes: Array, weights: Array, lag: float) -> tuple[Array, Array]:
-    """Replace a crowd of nodes by fewer that integrate the kernels of this octave alike."""
+    """Replace a crowd of nodes by fewer that integrate the functions of this octave alike."""
     if nodes.size < CROWDED:
         return nodes, weights
     width = INTERPOLATED_TURN / (2 * lag)
-    # Below the width, bins are octaves, which keeps the kernels' relative accuracy.
+    # Below the width, bins are octaves, which keeps the integrals' relative accuracy.
     octave = np.floor(np.log2(nodes / width))
     rank = np.where(octave < 0, octave, np.floor(nodes / width))
     firsts = np.flatnonzero(np.diff(rank, prepend=-np.inf))

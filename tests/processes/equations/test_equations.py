@@ -184,7 +184,9 @@ def test_the_oscillator_is_one_process_by_formula_spectrum_and_equation():
 
 
 def test_derive_shows_the_step_from_the_equation():
-    assert "From the equations" in str(symfpt.derive(Process.from_equation("x'' + x' + x = xi")))
+    assert "From the equations" in str(symfpt.derive(Process.from_equation("x'' + 2*x' + x = xi")))
+    with pytest.raises(SymfptError, match="coefficients of its equations change with time"):
+        symfpt.derive(Process.from_equation("x' = t*xi", start="rest"))
 
 
 @pytest.mark.parametrize(

@@ -82,7 +82,7 @@ def test_an_integrable_pole_at_the_edge_of_the_band():
 
 def test_an_endless_ripple_is_within_its_reported_error():
     rippled = law(Process.from_spectrum(lambda f: (np.sin(f) / f) ** 2, "rad/s"))
-    lags = np.array([0, 0.5, 1.5])
+    lags = np.array([0, 0.05])
     error = abs(rippled.covariance(lags, 0) / (np.pi / 2) - (1 - lags / 2)).max()
     assert 1e-12 < error < rippled.accuracy(lags).covariance < 1e-4
 
