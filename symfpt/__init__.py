@@ -13,9 +13,13 @@ if TYPE_CHECKING:
     from symfpt.loading import load
     from symfpt.processes.process import Process
     from symfpt.questions.counts import CrossingCounts, crossing_counts
+    from symfpt.questions.maximum import maximum
+    from symfpt.questions.maximum_result import Maximum
+    from symfpt.questions.moments import PassageMoments, passage_moments
     from symfpt.questions.passage import first_passage
     from symfpt.questions.passage_result import FirstPassage
     from symfpt.questions.paths import sample_paths
+    from symfpt.questions.persistence import Persistence, persistence
     from symfpt.questions.rates import CrossingRates, crossing_rates
     from symfpt.questions.sweeps import sweep
     from symfpt.rates.own import Rates
@@ -30,7 +34,10 @@ _HOMES = {
     "CrossingRates": "questions.rates",
     "Derivation": "kernels.derivation",
     "FirstPassage": "questions.passage_result",
+    "Maximum": "questions.maximum_result",
     "MeasuredCrossings": "records.result",
+    "PassageMoments": "questions.moments",
+    "Persistence": "questions.persistence",
     "Process": "processes.process",
     "Rates": "rates.own",
     "SymfptError": "errors",
@@ -41,7 +48,10 @@ _HOMES = {
     "first_passage": "questions.passage",
     "generate": "kernels.standalone",
     "load": "loading",
+    "maximum": "questions.maximum",
     "measured_crossings": "records.measure",
+    "passage_moments": "questions.moments",
+    "persistence": "questions.persistence",
     "read_record": "records.reading",
     "sample_paths": "questions.paths",
     "sweep": "questions.sweeps",
@@ -53,7 +63,10 @@ __all__ = [
     "CrossingRates",
     "Derivation",
     "FirstPassage",
+    "Maximum",
     "MeasuredCrossings",
+    "PassageMoments",
+    "Persistence",
     "Process",
     "Rates",
     "SymfptError",
@@ -64,7 +77,10 @@ __all__ = [
     "first_passage",
     "generate",
     "load",
+    "maximum",
     "measured_crossings",
+    "passage_moments",
+    "persistence",
     "read_record",
     "sample_paths",
     "sweep",

@@ -1,5 +1,6 @@
 """Arguments that several questions share."""
 
+import numbers
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array, as_times
 
 RELATIVE_TO = ("cdf", "sf")
+LEAST_RTOL = 1e-8
 
 
 def as_window_times(t: Any, *, allow_infinite: bool = False) -> Array:
@@ -39,6 +41,15 @@ def as_relative_to(relative_to: str | None) -> str | None:
     ):
         raise SymfptError(f"relative_to is {relative_to!r:.60}; choose 'cdf' or 'sf'.")
     return None if relative_to == "cdf" else relative_to
+
+
+def as_rtol(rtol: float | None) -> float | None:
+    is_number = isinstance(rtol, numbers.Real) and not isinstance(rtol, bool)
+    if rtol is not None and not (is_number and LEAST_RTOL <= rtol < 1):
+        raise SymfptError(
+            f"rtol is {rtol!r:.60}; give a number from {LEAST_RTOL:g} up to, but not including, 1."
+        )
+    return None if rtol is None else float(rtol)
 
 
 def watch_of(problem: Problem) -> dict[str, Any]:

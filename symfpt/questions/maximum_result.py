@@ -1,0 +1,224 @@
+"""The result of `maximum`."""
+
+import contextlib
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtri
+
+from symfpt.errors import SymfptError
+from symfpt.output.charts import Chart, Line, Panel
+from symfpt.output.result import DrawnResult
+from symfpt.output.stored import UNRECORDED, number_columns
+from symfpt.output.tables import Columns, format_table
+from symfpt.questions.arguments import as_numbers
+from symfpt.questions.describing import describe
+from symfpt.questions.maximum_curve import Curve, Node, piece_between
+from symfpt.questions.maximum_distribution import Distribution
+from symfpt.support.arrays import Array
+from symfpt.support.notes import warn_of
+
+TABLE_SF = (0.99, 0.95, 0.9, 0.75, 0.5, 0.25, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-6, 1e-9)
+COLUMNS = ("level", "level_error", "cdf", "sf", "error")
+FORMULAS = {"davenport": "Davenport's formula", "vanmarcke": "Vanmarcke's formula"}
+NAMES = {"upper": "Largest value", "lower": "Largest value of -x", "both": "Largest |x|"}
+PLOT_POINTS = 200
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Maximum(DrawnResult):
+    """The distribution of the largest value in a window.
+
+    Each method takes an array and returns one of the same shape. With ``with_error=True`` it
+    returns a pair, whose second member is the error: a 99% half-width where there is sampling.
+    The first question about a far tail takes some more solves.
+
+    Attributes
+    ----------
+    peak_factors : dict
+        The mean maximum in standard deviations from the mean, as ``"symfpt"`` finds it and by the
+        formulas of ``"davenport"`` and ``"vanmarcke"``. It is empty unless the process is
+        stationary, differentiable and not transformed, and crosses its mean more than once.
+    notes : tuple of str
+    settings : dict
+        The tolerance and the seed.
+    inputs : dict
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> largest = symfpt.maximum(symfpt.Process("min(t, s)"), 1, rng=0)
+    >>> print(f"{largest.sf(1):.2f} {largest.mean():.2f}")
+    0.32 0.80
+    """
+
+    _distribution: Distribution
+    _mean: Callable[[], tuple[float, float]]
+    _peak_factors: Callable[[float], dict[str, float]]
+    _notes: Sequence[str]  # grows with the tails
+    settings: Mapping[str, Any]
+    inputs: Mapping[str, Any]
+    # The rows of its table: these levels, and those that are exceeded with these probabilities.
+    table_levels: Sequence[float] = ()
+    table_sf: Sequence[float] = TABLE_SF
+    _kind = "maximum"
+
+    def cdf(self, level: ArrayLike, *, with_error: bool = False) -> Any:
+        """Return the probability that the maximum is at most `level`."""
+        return self._probability(0, level, with_error)
+
+    def sf(self, level: ArrayLike, *, with_error: bool = False) -> Any:
+        """Return the probability that the maximum exceeds `level`."""
+        return self._probability(1, level, with_error)
+
+    def quantile(self, probability: ArrayLike, *, with_error: bool = False) -> Any:
+        """Return the level that the maximum stays below with this probability."""
+        return self._level(1, probability, with_error)
+
+    def isf(self, probability: ArrayLike, *, with_error: bool = False) -> Any:
+        """Return the level that the maximum exceeds with this probability, however small."""
+        return self._level(-1, probability, with_error)
+
+    def mean(self, *, with_error: bool = False) -> Any:
+        """Return the mean of the maximum."""
+        mean, error = self._answer(self._mean)
+        return (mean, error) if with_error else mean
+
+    @functools.cached_property
+    def peak_factors(self) -> dict[str, float]:
+        return self._peak_factors(self.mean())
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return tuple(self._notes)
+
+    def __repr__(self) -> str:
+        median, error = self.quantile(0.5, with_error=True)
+        return f"<Maximum with the median {median:.6g} +- {error:.1g}>"
+
+    def __str__(self) -> str:
+        table, factors = self._table, self.peak_factors
+        errors = {name: [float(f"{x:.2g}") for x in table[name]] for name in COLUMNS[1::3]}
+        lines = [format_table(table | errors), "", "Mean: {:.7g} +- {:.2g}".format(*self._mean())]
+        if factors:
+            ours = factors["symfpt"]
+            lines.append(f"Peak factor: {ours:.4g}")
+            lines += [
+                f"  by {title}: {factors[name]:.4g} ({factors[name] / ours - 1:+.1%})"
+                for name, title in FORMULAS.items()
+            ]
+        return "\n".join(lines)
+
+    def _answer(self, question: Callable[[], Any]) -> Any:
+        known = len(self._notes)
+        answer = question()
+        warn_of(self._notes[known:])
+        return answer
+
+    def _probability(self, which: int, level: ArrayLike, with_error: bool) -> Any:
+        levels = as_numbers("level", level)
+        if np.isnan(levels).any():
+            raise SymfptError("A level is NaN; give numbers.")
+        found = self._answer(lambda: self._distribution.probabilities(levels.ravel()))
+        value, error = (found[i].reshape(levels.shape)[()] for i in (which, 2))
+        return (value, error) if with_error else value
+
+    def _level(self, sign: int, probability: ArrayLike, with_error: bool) -> Any:
+        p = as_numbers("probability", probability)
+        if (bad := p[~((p >= 0) & (p <= 1))]).size:
+            raise SymfptError(f"The probability is {bad[0]:g}; give one from 0 to 1.")
+        found = self._answer(lambda: self._distribution.levels(sign * ndtri(p.ravel())))
+        value, error = (part.reshape(p.shape)[()] for part in found)
+        return (value, error) if with_error else value
+
+    @functools.cached_property
+    def _table(self) -> dict[str, Array]:
+        rows = dict.fromkeys(self.table_levels, 0.0)
+        for probability in self.table_sf:
+            # A default row that is out of reach is left out.
+            with contextlib.suppress(*[SymfptError] * (self.table_sf is TABLE_SF)):
+                level, error = self.isf(probability, with_error=True)
+                rows[level] = error
+        level, level_error = np.array(sorted(rows.items())).T
+        sf, error = self.sf(level, with_error=True)
+        return dict(zip(COLUMNS, (level, level_error, self.cdf(level), sf, error), strict=True))
+
+    def _title(self) -> str:
+        if "t" not in self.inputs:
+            return "The maximum"
+        units = " in local deviations" * self.inputs["standardised"]
+        name, end = NAMES[self.inputs["side"]], self.inputs["t"]
+        return f"{name}{units} up to t = {end:.10g} for {describe(self.inputs)}"
+
+    def _columns(self) -> Columns:
+        return self._table
+
+    def _totals(self) -> dict[str, float]:
+        totals = dict(zip(("mean", "mean_error"), self._mean(), strict=True))
+        return totals | {f"peak_factor_{name}": x for name, x in self.peak_factors.items()}
+
+    def _file_columns(self) -> Columns:
+        size = self._table["level"].size
+        return self._table | {name: np.full(size, x) for name, x in self._totals().items()}
+
+    def _document(self) -> dict[str, Any]:
+        numbers = self._table | self._totals()
+        return {"inputs": self.inputs, "settings": self.settings, "notes": self.notes} | numbers
+
+    def _chart(self) -> Chart:
+        ends = self._table["level"][np.isfinite(self._table["level"])]
+        level = np.linspace(ends[0], ends[-1], PLOT_POINTS)
+        cdf, (sf, error) = self.cdf(level), self.sf(level, with_error=True)
+        mean, factors = self.mean(), self.peak_factors
+        lines = [Line(level, cdf, band=(cdf - error, cdf + error))]
+        height = np.array([0.0, 1.0])
+        lines.append(Line(np.full(2, mean), height, f"mean {mean:.4g}", dashes="--", width=1))
+        for colour, (name, title) in zip(("#D55E00", "#0072B2"), FORMULAS.items(), strict=True):
+            if factors and "deviation" in self.inputs:
+                at = mean + (factors[name] - factors["symfpt"]) * self.inputs["deviation"]
+                lines.append(Line(np.full(2, at), height, f"{title} {at:.4g}", colour, ":"))
+        tail = Line(level, sf, band=(sf - error, sf + error))
+        panels = [
+            Panel("level", "P(maximum ≤ level)", lines),
+            Panel("level", "P(maximum > level)", [tail], log_y=True, y_within=(0, 2)),
+        ]
+        return Chart(self._title(), panels)
+
+
+class _SameAxis:
+    floor = -np.inf
+
+    def position(self, level: Array) -> Array:
+        return level
+
+    level = position
+
+
+def restore(content: Mapping[str, Any]) -> Maximum:
+    """Return the result in a JSON document, or in the columns of a CSV file."""
+    table = number_columns(content, COLUMNS)
+    about = content if "format" in content else UNRECORDED
+    totals = {n: float(np.ravel(x)[0]) for n, x in content.items() if n.startswith(("mean", "peak"))}
+    factors = {n.removeprefix("peak_factor_"): x for n, x in totals.items() if n.startswith("peak")}
+    smaller = np.minimum(table["cdf"], table["sf"])
+    y = ndtri(smaller) * np.sign(table["sf"] - table["cdf"])
+    error = ndtri(np.minimum(smaller + table["error"], 1)) - ndtri(smaller)
+    nodes = [Node(*row) for row in zip(table["level"], y, error, strict=True) if np.isfinite(row).all()]
+    if not nodes[1:] or np.any(np.diff(table["level"]) <= 0):
+        raise ValueError("its levels do not rise")
+    curve = Curve([piece_between(low, high, nodes) for low, high in pairwise(nodes)])
+    result = Maximum(
+        Distribution(curve, _SameAxis()),
+        functools.partial(tuple, (totals["mean"], totals["mean_error"])),
+        dict,
+        tuple(about["notes"]),
+        dict(about["settings"]),
+        dict(about["inputs"]),
+    )
+    vars(result).update(_table=table, peak_factors=factors)
+    return result

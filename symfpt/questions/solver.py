@@ -1,0 +1,40 @@
+"""The converged method, for questions whose answer takes several solves."""
+
+from concurrent.futures import Executor
+from dataclasses import dataclass, field
+from typing import Any
+
+from symfpt.methods.table import solve
+from symfpt.problem.problem import Problem
+from symfpt.problem.solution import Solution
+
+LOOSEST_RTOL = 0.25
+# Notes that begin with the same so many characters say the same of two solves.
+SAME_NOTE = 40
+
+
+@dataclass
+class Solver:
+    """Solves problems with one seed, and collects what the method has to say of them."""
+
+    seed: int
+    executor: Executor | None = None
+    solves: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    def __call__(self, problem: Problem, rtol: float | None, *, tail: bool = False) -> Solution:
+        """With `tail`, `rtol` is a share of the last sf. None is the method's own default."""
+        options = {"rtol": rtol and min(rtol, LOOSEST_RTOL), "relative_to": "sf" if tail else None}
+        solution = solve(problem, "converged", options, self.seed, self.executor)
+        self.solves += 1
+        # A work limit shows in the errors, and each question judges those by its own tolerance.
+        for note in solution.notes if solution.converged else problem.notes:
+            self.note(str(note))
+        return solution
+
+    def note(self, text: str) -> None:
+        if not any(known[:SAME_NOTE] == text[:SAME_NOTE] for known in self.notes):
+            self.notes.append(text)
+
+    def settings(self, rtol: float) -> dict[str, Any]:
+        return {"rtol": rtol, "seed": self.seed, "solves": self.solves}
