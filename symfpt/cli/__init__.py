@@ -7,13 +7,27 @@ import traceback
 import warnings
 from collections.abc import Sequence
 
-from symfpt.cli import check, counts, crossings, derive, generate, models, run
+from symfpt.cli import (
+    check,
+    counts,
+    crossings,
+    derive,
+    generate,
+    maximum,
+    models,
+    moments,
+    persistence,
+    run,
+)
 from symfpt.cli.delivery import complain, flush_output
 from symfpt.errors import SymfptError, SymfptWarning
 from symfpt.version import __version__
 
 COMMANDS = {
     "run": (run, "the first-passage distribution, by several methods side by side"),
+    "maximum": (maximum, "the distribution of the largest value in a window"),
+    "moments": (moments, "the mean and standard deviation of the passage time"),
+    "persistence": (persistence, "the exponential rate or power of time at which survival ends"),
     "counts": (counts, "the mean, variance and Fano factor of the number of crossings"),
     "crossings": (crossings, "the crossing statistics of measured trajectories"),
     "generate": (generate, "write a standalone module with n1 and n2"),

@@ -6,7 +6,6 @@ from typing import Any
 
 from symfpt.cli import options, watching
 from symfpt.cli.delivery import deliver_result
-from symfpt.errors import SymfptError
 from symfpt.methods.rows import METHODS
 
 
@@ -52,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
     from symfpt.support.arrays import as_seed
 
     options.check_outputs(args)
-    looks, methods = watching.looks_from(args), list(dict.fromkeys(args.method))
+    looks, methods = watching.listed(args, "at"), list(dict.fromkeys(args.method))
     settings = {name: getattr(args, name) for name in ("rtol", "order", "paths", "steps")}
     settings["relative_to"] = as_relative_to(args.relative_to)
     check_options(methods or DEFAULT_METHODS, settings)
@@ -81,8 +80,7 @@ def _times(args: argparse.Namespace, looks: list[float] | None) -> Any:
 
     from symfpt.questions.arguments import as_window_times
 
-    if args.t_max is None and looks is None:
-        raise SymfptError("The window has no end. Give --t-max T, or the times of --at.")
+    watching.require_end(args)
     if looks is not None:
         end = max(looks) if args.t_max is None else args.t_max
         return np.unique(as_window_times([t for t in (*looks, end) if t <= end]))

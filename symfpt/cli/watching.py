@@ -4,6 +4,7 @@ import argparse
 from typing import Any
 
 from symfpt.cli import options
+from symfpt.errors import SymfptError
 
 
 def add_watch_arguments(parser: argparse.ArgumentParser, *, looks: bool = True) -> None:
@@ -13,10 +14,17 @@ def add_watch_arguments(parser: argparse.ArgumentParser, *, looks: bool = True) 
         add("--at", metavar="LIST", help='watch at these times only, as in "[1, 2, 3]"')
 
 
-def looks_from(args: argparse.Namespace) -> list[float] | None:
+def listed(args: argparse.Namespace, flag: str) -> list[float] | None:
+    """Return the numbers of a flag that takes one, or a list of them."""
     from symfpt.formula.values import parse_values
 
-    return None if args.at is None else list(map(float, parse_values("--at", args.at.strip())))
+    text = getattr(args, flag)
+    return None if text is None else list(map(float, parse_values(f"--{flag}", text.strip())))
+
+
+def require_end(args: argparse.Namespace) -> None:
+    if args.t_max is None and args.at is None:
+        raise SymfptError("The window has no end. Give --t-max T, or the times of --at.")
 
 
 def add_tolerance_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,11 +1,12 @@
 """What every result offers: a table, files, a DataFrame and a plot."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from symfpt.output.charts import Chart, draw
 from symfpt.output.figures import save_figure
+from symfpt.output.stored import UNRECORDED, numbers
 from symfpt.output.tables import Columns, format_table, html_table, write_table
 from symfpt.support.files import FilePath
 
@@ -86,3 +87,39 @@ class DrawnResult(Result):
         if path is not None:
             save_figure(figure, path)
         return figure
+
+
+class RowResult(DrawnResult):
+    """A dataclass of single values, which `_row` names, and of `inputs`, `settings` and `notes`."""
+
+    _row: ClassVar[tuple[str, ...]]
+
+    @classmethod
+    def restored(
+        cls, content: Mapping[str, Any], readers: Mapping[str, Callable[[Any], Any]]
+    ) -> Self:
+        """Rebuild it from a file's content. A value is a number, unless it has one of `readers`."""
+        about, row = content, content
+        if "format" not in content:
+            about, row = UNRECORDED, {name: cell for name, (cell,) in content.items()}
+        values = {name: readers.get(name, _number)(row[name]) for name in cls._row}
+        values |= {name: dict(about[name]) for name in ("inputs", "settings")}
+        return cls(**values | {"notes": tuple(about["notes"])})
+
+    def _columns(self) -> Columns:
+        return {name: [getattr(self, name)] for name in self._row}
+
+    def _document(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("inputs", "settings", "notes", *self._row)}
+
+    def __str__(self) -> str:
+        def shown(name: str, value: Any) -> str:
+            digits = 2 if name.endswith("error") else 8
+            return f"{value:.{digits}g}" if isinstance(value, float) else str(value)
+
+        width = max(map(len, self._row))
+        return "\n".join(f"{n:{width}}  {shown(n, getattr(self, n))}" for n in self._row)
+
+
+def _number(cell: Any) -> float:
+    return float(numbers([cell])[0])

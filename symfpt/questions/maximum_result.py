@@ -203,12 +203,16 @@ def restore(content: Mapping[str, Any]) -> Maximum:
     """Return the result in a JSON document, or in the columns of a CSV file."""
     table = number_columns(content, COLUMNS)
     about = content if "format" in content else UNRECORDED
-    totals = {n: float(np.ravel(x)[0]) for n, x in content.items() if n.startswith(("mean", "peak"))}
+    totals = {
+        n: float(np.ravel(x)[0]) for n, x in content.items() if n.startswith(("mean", "peak"))
+    }
     factors = {n.removeprefix("peak_factor_"): x for n, x in totals.items() if n.startswith("peak")}
     smaller = np.minimum(table["cdf"], table["sf"])
     y = ndtri(smaller) * np.sign(table["sf"] - table["cdf"])
     error = ndtri(np.minimum(smaller + table["error"], 1)) - ndtri(smaller)
-    nodes = [Node(*row) for row in zip(table["level"], y, error, strict=True) if np.isfinite(row).all()]
+    nodes = [
+        Node(*row) for row in zip(table["level"], y, error, strict=True) if np.isfinite(row).all()
+    ]
     if not nodes[1:] or np.any(np.diff(table["level"]) <= 0):
         raise ValueError("its levels do not rise")
     curve = Curve([piece_between(low, high, nodes) for low, high in pairwise(nodes)])

@@ -38,3 +38,8 @@ class Solver:
 
     def settings(self, rtol: float) -> dict[str, Any]:
         return {"rtol": rtol, "seed": self.seed, "solves": self.solves}
+
+
+def is_exact(solution: Solution) -> bool:
+    """Tell whether a solution came from an equation, so that a fine tolerance costs little."""
+    return not solution.settings.get("paths")

@@ -1,0 +1,26 @@
+"""`symfpt persistence`: how survival decays in the end."""
+
+import argparse
+
+from symfpt.cli import options, watching
+from symfpt.cli.delivery import deliver_result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_process_arguments(parser)
+    options.add_barrier_arguments(parser)
+    watching.add_tolerance_arguments(parser)
+    options.add_output_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from symfpt.questions.describing import setting_name
+    from symfpt.questions.persistence import persistence
+
+    options.check_outputs(args)
+    given, side = options.barrier_from(args)
+    process, (barrier,) = options.problem_from(args, options.single_values(args), [given], side)
+    with options.executor_from(args) as executor:
+        result = persistence(process, barrier, **watching.tolerance_from(args, executor))
+    deliver_result(result, args, setting_name(result.settings))
+    return 0

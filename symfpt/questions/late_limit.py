@@ -1,0 +1,222 @@
+"""The stationary problem that a process and its walls tend to, in time or in its logarithm.
+
+Survival decays exponentially in the first case, and as a power of time in the second: Lamperti's
+transform turns the one into the other.
+"""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from symfpt.problem.law import Diffusion, Law
+from symfpt.problem.problem import Problem
+from symfpt.problem.start import start_probabilities
+from symfpt.questions.late_survey import FORGOTTEN, Survey, correlation, shares
+from symfpt.support.arrays import Array
+
+# A wall's height in deviations, or a correlation, has a limit if it changes by less than this.
+SETTLED = 2e-4
+# The limit is read where the correlation is this near to it. Smooth paths need every digit.
+NEAR_LIMIT = {True: 1e-12, False: 1e-6}
+# Limits are compared between survey times so many steps apart.
+STRIDE = 5
+# A wall escapes if its marginal probability falls faster than t to minus this power.
+ESCAPING = 2.0
+FAR = 1e3
+# Lags in the logarithm of time beyond this lose digits, so the correlation's decay is continued.
+LONGEST_LOG_LAG = 20.0
+# In memory times: late enough for a limit, and early enough for doubles to hold a lag.
+LATE = (1e8, 2.0**38)
+
+
+class Limit(NamedTuple):
+    law: Law
+    walls: tuple["FlatWall", ...]
+    logarithmic: bool
+    time_scale: float
+
+    def posed(self, window: float) -> Problem:
+        start = start_probabilities(self.law, self.walls, window)
+        return Problem(self.law, self.walls, window, *start)
+
+    def first_window(self) -> float:
+        z = np.array([[wall.level] for wall in self.walls]) / np.sqrt(self.law.variance(0.0))
+        return self.time_scale / max(float(shares(z)[1][0]), 1e-280)
+
+
+@dataclass(frozen=True)
+class FlatWall:
+    sign: int
+    level: float
+    constant = True
+
+    def height(self, t: ArrayLike) -> Array:
+        return np.full(np.shape(t), self.level)
+
+    def slope(self, t: ArrayLike) -> Array:
+        return np.zeros(np.shape(t))
+
+
+def escaping(survey: Survey) -> Array:
+    """Say for each wall whether it recedes so fast that it may never be reached."""
+    z = survey.z[:, -2 * STRIDE :]
+    with np.errstate(invalid="ignore", over="ignore"):
+        steadily = (np.diff(z * abs(z) / 2) > ESCAPING).all(axis=1) & (z[:, -1] > 0)
+    return (survey.end == np.inf) & (steadily | ((z[:, -1] > FAR) & (z[:, -1] / 2 >= z[:, -2])))
+
+
+def limit_of(survey: Survey) -> Limit | None:
+    """Return the limit, or None if the process or a wall that matters has none."""
+    kept = ~escaping(survey)
+    if survey.end < np.inf or survey.closes or not kept.any() or survey.since.size < 4 * STRIDE:
+        return None
+    logarithmic = survey.memory == np.inf
+    if logarithmic:
+        z = np.array([_extrapolated(row) for row in survey.z[kept]])
+    else:
+        late = survey.z[kept][:, survey.since > LATE[0] * survey.memory]
+        is_flat = late.size and np.isfinite(late).all() and np.ptp(late, axis=1).max() < SETTLED
+        z = late[:, -1] if is_flat else np.array([np.nan])
+    if np.isnan(z).any() or (z.size > 1 and z.sum() < 10 * SETTLED):
+        return None
+    law = _limit_law(survey, logarithmic)
+    if law is None:
+        return None
+    deviation = math.sqrt(law.variance(0.0))
+    signs = [wall.sign for wall, keep in zip(survey.walls, kept, strict=True) if keep]
+    walls = tuple(
+        FlatWall(s, float(height * deviation)) for s, height in zip(signs, z, strict=True)
+    )
+    return Limit(law, walls, logarithmic, 1.0 if logarithmic else survey.memory)
+
+
+def _extrapolated(values: Array) -> float:
+    """Return the limit of a sequence that settles geometrically, by Aitken's rule, or NaN."""
+    spaced = values[::-STRIDE][:4][::-1]
+    if not np.isfinite(spaced).all():
+        return np.nan
+    steps = np.diff(spaced)
+    if np.ptp(values[-3 * STRIDE :]) < SETTLED / 100 and abs(steps[-1]) <= abs(steps[0]) + 1e-13:
+        return float(values[-1])
+    with np.errstate(all="ignore"):
+        ratios = steps[1:] / steps[:-1]
+        limits = spaced[2:] + steps[1:] * ratios / (1 - ratios)
+    settles = np.all((ratios > 0) & (ratios < 0.95)) and np.ptp(limits) < SETTLED
+    return float(limits[-1]) if settles else np.nan
+
+
+def _limit_law(survey: Survey, logarithmic: bool) -> Law | None:
+    law, t = survey.law, survey.origin + survey.since
+    if law.stationary:
+        return None if logarithmic else law
+    if logarithmic:
+        t = t[t < t[-1] / 4][::2]
+        lag, rows = 1.0, correlation(law, t, t * np.array([[1.1], [2], [4]]))
+    else:
+        # These times and their lags add up without rounding.
+        lag = 2.0 ** math.floor(math.log2(survey.memory))
+        t = np.ceil(t[(t > lag) & (t < LATE[1] * lag)] / lag * 4096) * lag / 4096
+        rows = correlation(law, t, t + lag * np.array([[1 / 64], [1 / 8], [1]]))
+    gaps = abs(rows - rows[:, -1:]).max(axis=0, initial=0)
+    if t.size < 2 * STRIDE or not gaps[-STRIDE:].max() < SETTLED:
+        return None
+    smooth = law.differentiable
+    if smooth:
+        # A velocity that grows against the lag, as in smoothed fBm, leaves a rough limit.
+        ends = [
+            LateLaw(law, time, logarithmic, True, lag).moments(0, 0)[3] for time in t[[-STRIDE, -1]]
+        ]
+        smooth = bool(abs(ends[0] / ends[1] - 1) < FORGOTTEN)
+    unsettled = np.flatnonzero(~(gaps <= NEAR_LIMIT[smooth])).max(initial=-1) + 1
+    # Any time serves a law that is exactly self-similar, and one near 1 cannot overflow.
+    time = max(t[unsettled], min(1.0, t[-1])) if logarithmic else t[unsettled]
+    late = LateLaw(law, float(time), logarithmic, smooth, lag)
+    return late if not logarithmic or late.far_rate > FORGOTTEN / 10 else None
+
+
+@dataclass(frozen=True, eq=False)
+class LateLaw(Law):
+    """x / deviation as a stationary law, with the correlations that it has from `time` on."""
+
+    law: Law
+    time: float
+    logarithmic: bool
+    smooth: bool
+    typical_lag: float
+
+    def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
+        lag = abs(np.subtract(t, s))
+        distinct, which = np.unique(lag, return_inverse=True)
+        later, decay = self._later(distinct)
+        return (correlation(self.law, later, np.array([self.time])) * decay)[which].reshape(
+            lag.shape
+        )
+
+    def variance(self, t: ArrayLike) -> Array:
+        return np.ones(np.shape(t))
+
+    def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
+        self.require_velocity()
+        lag = np.subtract(t, s)
+        distinct, which = np.unique(abs(lag), return_inverse=True)
+        later, decay = self._later(distinct)
+        xx, xv, vx, vv = self.law.moments(later, self.time)
+        (size, growth, pace), (first_size, first_growth, first_pace) = map(
+            self._scales, (later, np.array([self.time]))
+        )
+        slope = pace * (vx - growth * xx)
+        bend = pace * first_pace * (vv - growth * xv - first_growth * (vx - growth * xx))
+        r, slope, bend = (
+            (part * decay / size / first_size)[which].reshape(np.shape(lag))
+            for part in (xx, slope, bend)
+        )
+        return r, -np.sign(lag) * slope, np.sign(lag) * slope, bend
+
+    @property
+    def differentiable(self) -> bool:
+        return self.smooth
+
+    @property
+    def stationary(self) -> bool:
+        return True
+
+    @property
+    def markov(self) -> Diffusion | None:
+        if self.law.markov is None:
+            return None
+        lag = self.typical_lag / 8
+        return _Relaxation(-math.log(self.covariance(lag, 0.0)) / lag)
+
+    @functools.cached_property
+    def far_rate(self) -> float:
+        """The rate at which the correlation decays at the longest lag in the logarithm of time."""
+        later = self.time * np.exp(LONGEST_LOG_LAG + np.array([-0.5, 0.0]))
+        near, far = correlation(self.law, later, np.array([self.time]))
+        return 1.0 if abs(far) < 1e-12 else 2 * math.log(near / far) if near * far > 0 else 0.0
+
+    def _later(self, lag: Array) -> tuple[Array, Array]:
+        """Return the time that is `lag` later, and a factor for the part of the lag left out."""
+        if not self.logarithmic:
+            return self.time + lag, np.ones(lag.shape)
+        kept = np.minimum(lag, LONGEST_LOG_LAG)
+        return self.time * np.exp(kept), np.exp(-self.far_rate * (lag - kept))
+
+    def _scales(self, t: Array) -> tuple[Array, Array, Array]:
+        """Return the deviation, its relative rate of change, and dt over the change of the lag."""
+        variance, half_rate, _, _ = self.law.moments(t, t)
+        return np.sqrt(variance), half_rate / variance, t if self.logarithmic else np.ones(t.shape)
+
+
+@dataclass(frozen=True)
+class _Relaxation:
+    rate: float
+
+    def damping(self, t: Array) -> Array:
+        return np.full(np.shape(t), self.rate)
+
+    def intensity(self, t: Array) -> Array:
+        return np.full(np.shape(t), 2 * self.rate)

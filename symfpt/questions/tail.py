@@ -1,0 +1,122 @@
+"""Following survival deep into its tail, in windows that are chosen on the way."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from symfpt.errors import SymfptError
+from symfpt.problem.problem import Problem
+from symfpt.problem.solution import Solution
+from symfpt.processes.arguments import BarrierLike
+from symfpt.processes.barriers import Barrier, read_barrier
+from symfpt.processes.definition import Definition
+from symfpt.processes.posing import pose, walls_of
+from symfpt.processes.process import Process, definition_of
+from symfpt.questions.late_survey import Survey, shares, survey
+from symfpt.questions.solver import Solver
+from symfpt.support.arrays import Array, as_times
+
+SCOUT_RTOL = 0.25
+MOST_WINDOWS = 14
+# A window is deep enough within this share of the depth that was asked for.
+DEEP_ENOUGH = 0.85
+# From one window to the next, -log(sf) is not expected to grow by more than this factor.
+MOST_DEEPENING = 12.0
+LONGEST_GROWTH = 1e4
+
+
+class Endless(NamedTuple):
+    """A first-passage problem without a window. `posed` takes a window since the origin."""
+
+    posed: Callable[[float], Problem]
+    survey: Survey
+    inputs: dict[str, object]
+
+
+def endless(process: Process, barrier: BarrierLike, side: str, t0: float) -> Endless:
+    definition = definition_of(process)
+    read = read_barrier(barrier, side, definition.values)
+    if as_times(t0).ndim:
+        raise SymfptError(f"t0 is {t0!r:.60}; give one time.")
+    origin, end = (
+        max(float(t0), definition.first_time),
+        definition.description.end(definition.values),
+    )
+    surveyed = survey(definition.law.centred, walls_of(definition, read, side), origin, end)
+    inputs = definition.describe() | read.describe() | ({"t0": origin} if origin else {})
+    return Endless(_Posing(definition, read, t0, surveyed), surveyed, inputs)
+
+
+@dataclass(frozen=True)
+class _Posing:
+    process: Definition
+    barrier: Barrier
+    t0: float
+    survey: Survey
+
+    def __call__(self, window: float) -> Problem:
+        last = min(self.survey.origin + window, self.survey.end)
+        return pose(self.process, self.barrier, last, t0=self.t0)
+
+
+class Tail(NamedTuple):
+    """A solution that is accurate relative to its sf, read in the time since its origin."""
+
+    solution: Solution
+    start_inside: float
+
+    @property
+    def window(self) -> float:
+        return float(self.solution.knots[-1] - self.solution.knots[0])
+
+    def depth(self, since: Array) -> tuple[Array, Array]:
+        """Return -log(sf) of the paths that start inside, and its error."""
+        knots = self.solution.knots
+        curves = self.solution.at(np.minimum(knots[0] + since, knots[-1]))
+        sf = np.maximum(curves.sf, np.finfo(float).tiny)
+        return -np.log(sf / self.start_inside), np.minimum(curves.error, 1e3 * sf) / sf
+
+    def depths(self, *shares_of_window: float) -> Array:
+        return self.depth(self.window * np.array(shares_of_window))[0]
+
+
+def followed(
+    posed: Callable[[float], Problem], window: float, depth: float, solver: Solver, longest: float
+) -> Tail:
+    """Lengthen the window, roughly solved, until -log(sf) reaches `depth` or stops growing."""
+    for _ in range(MOST_WINDOWS):
+        problem = posed(min(window, longest))
+        tail = Tail(solver(problem, SCOUT_RTOL, tail=True), problem.start_inside)
+        earlier, last = tail.depths(0.5, 1.0)
+        if last >= DEEP_ENOUGH * depth or window >= longest or not tail.solution.converged:
+            break
+        window *= _growth(earlier, last, depth)
+    return tail
+
+
+def _growth(earlier: float, last: float, depth: float) -> float:
+    """Return the factor on the window that should reach `depth`, from the last doubling."""
+    gain, missing = max(last - earlier, 0.0), min(depth, max(MOST_DEEPENING * last, 2.0)) - last
+    if gain < 1e-12:
+        return MOST_DEEPENING
+    # The depth is taken as a power of time, and as no slower than a constant hazard.
+    power = max(math.log2(last / earlier), 1.0) if earlier > 0 else 1.0
+    steady, rising = 1 + missing / (2 * gain), (1 + missing / last) ** (1 / power)
+    return float(np.clip(rising if power > 1 else steady, 1.1, LONGEST_GROWTH))
+
+
+def deepest_window(surveyed: Survey, depth: float) -> float:
+    """Return a time since the origin by which the marginals alone put sf below exp(-depth)."""
+    inside = shares(surveyed.z)[0]
+    beyond = np.flatnonzero(inside <= inside[0] * math.exp(-depth))
+    if not beyond.size or beyond[0] == 0:
+        return min(surveyed.end - surveyed.origin, float(surveyed.since[-1]))
+    low, high = surveyed.since[beyond[0] - 1 : beyond[0] + 1]
+    for _ in range(3):
+        between = np.linspace(low, high, 33)
+        first = np.argmax(shares(surveyed.z_at(between))[0] <= inside[0] * math.exp(-depth))
+        low, high = between[max(first - 1, 0)], between[first]
+    return float(high)
