@@ -42,8 +42,8 @@ def limit_decay(limit: Limit, rtol: float, solver: Solver) -> Decay:
     power = len(limit.walls)
     if _memory_beyond(limit, power, FARTHEST_LAG**0.5 * limit.first_window()) > UNSETTLED:
         raise SymfptError(
-            "The correlation decays too slowly to be summed, so survival falls more slowly than any "
-            "exponential and has no rate. first_passage(relative_to='sf') gives the tail itself."
+            "The correlation decays too slowly to be summed, so survival falls more slowly than "
+            "any exponential. first_passage(relative_to='sf') gives the tail itself."
         )
     tail = _deep_tail(limit.posed, limit.first_window(), math.inf, rtol, solver)
     rate, error = _settled_rate(tail, with_prefactor=False)
@@ -58,9 +58,9 @@ def direct_decay(problem: Endless, rtol: float, solver: Solver) -> Decay:
     tail = _deep_tail(problem.posed, survey.first_window(), longest, rtol, solver)
     if not _goes_on_alike(survey, tail.window):
         raise SymfptError(
-            f"The process or the barrier changes its ways after t = {survey.origin + tail.window:.3g}, "
-            "by when hardly a path survives, and tends to no stationary limit. So the final rate "
-            "cannot be established. first_passage(relative_to='sf') gives the hazard until then."
+            f"The process or the barrier tends to no stationary limit, and does not go on as it "
+            f"does around t = {survey.origin + tail.window:.3g}. So the final decay cannot be "
+            "established. first_passage(relative_to='sf') gives the hazard in a window."
         )
     rates = [_settled_rate(tail, with_prefactor=flag) for flag in (False, True)]
     return _checked(Decay(*min(rates, key=lambda pair: pair[1]), tail))
@@ -76,8 +76,7 @@ def _deep_tail(
     depth = min(float(tail.depths(1.0)[0]), SAMPLED_DEPTH)
     if not tail.solution.converged or depth < SAMPLED_DEPTH / 4:
         return tail
-    window = tail.window * min(SAMPLED_DEPTH / float(tail.depths(1.0)[0]), 1.0) ** 0.5
-    solution = solver(posed(window), SF_ERROR_PER_DEPTH * depth * rtol, tail=True)
+    solution = solver(posed(tail.window), SF_ERROR_PER_DEPTH * depth * rtol, tail=True)
     return tail._replace(solution=solution)
 
 

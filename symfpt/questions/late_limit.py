@@ -30,6 +30,8 @@ FAR = 1e3
 # Lags in the logarithm of time beyond this lose digits, so the correlation's decay is continued.
 LONGEST_LOG_LAG = 20.0
 # In memory times: late enough for a limit, and early enough for doubles to hold a lag.
+# From here on every double is a whole number, so a barrier of period 1 would look flat.
+ALL_WHOLE = 2.0**52
 LATE = (1e8, 2.0**38)
 
 
@@ -78,7 +80,7 @@ def limit_of(survey: Survey) -> Limit | None:
     if logarithmic:
         z = np.array([_extrapolated(row) for row in survey.z[kept]])
     else:
-        late = survey.z[kept][:, survey.since > LATE[0] * survey.memory]
+        late = survey.z[kept][:, survey.since > max(LATE[0] * survey.memory, ALL_WHOLE / 1e4)]
         is_flat = late.size and np.isfinite(late).all() and np.ptp(late, axis=1).max() < SETTLED
         z = late[:, -1] if is_flat else np.array([np.nan])
     if np.isnan(z).any() or (z.size > 1 and z.sum() < 10 * SETTLED):

@@ -17,6 +17,7 @@ CHUNK = 8
 OVERFLOWING = 1e20
 REMEMBERED = 0.5
 FORGOTTEN = 0.01
+FAIR_SHARE = 0.3
 
 
 @dataclass(frozen=True)
@@ -67,8 +68,9 @@ class Survey:
     def first_window(self) -> float:
         """Return a time since the origin by which a fair share of the paths has passed."""
         inside, outside = shares(self.z)
-        passed = (np.cumsum(outside * self.looks) >= 1) | (inside < 0.3 * inside[0])
-        first = self.since[np.argmax(passed)] if passed.any() else self.since[-1]
+        passed = (np.cumsum(outside * self.looks) >= FAIR_SHARE) | (inside < FAIR_SHARE * inside[0])
+        nearest = self.z.min(axis=0)
+        first = self.since[np.argmax(passed if passed.any() else nearest <= nearest.min() + 1e-3)]
         return min(float(first), self.end - self.origin)
 
     def z_at(self, since: Array) -> Array:

@@ -41,7 +41,7 @@ USELESS = 0.6
 FIRST_PROBIT = 2.3
 CLIMB = 1.0
 MOST_FIRST_SOLVES = 40
-# How near to the lowest possible level a barrier may come, in deviations, with and without sampling.
+# How near to the lowest possible level a barrier may come, in deviations.
 NEAREST_SAMPLED = 1e-3
 NEAREST_EXACT = 1e-8
 
@@ -152,8 +152,8 @@ class _Probits:
             node = self._solved(offset, node.y) or node
         if node and node.at_work_limit and node.error > self.allowed(node.y):
             self.solver.note(
-                f"The maximum cannot be found to rtol={self.rtol:g} within the work limit, near the "
-                f"level {self.levels.level(offset):.4g}. with_error=True gives the error reached."
+                f"The maximum cannot be found to rtol={self.rtol:g} within the work limit, near "
+                f"the level {self.levels.level(offset):.4g}. with_error=True gives the error."
             )
         return node and node._replace(x=x)
 

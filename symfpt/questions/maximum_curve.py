@@ -204,7 +204,7 @@ class AdaptiveCurve(Curve):
         return None
 
     def _settled(self, nodes: Sequence[Node], low: float, high: float) -> list[Piece]:
-        """Halve the worst piece from `low` to `high`, until each is as good as it need or can be."""
+        """Halve the worst piece from `low` to `high`, until all are good enough."""
         nodes, hopeless = sorted(nodes), set()
         for _ in range(MOST_NODES):
             pieces = [piece_between(a, b, nodes) for a, b in pairwise(nodes) if low <= a.x < high]

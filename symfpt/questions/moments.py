@@ -223,8 +223,8 @@ def _chance(solution: Solution, survey: Survey, solver: Solver) -> tuple[bool, f
     probability, error = float(last.cdf[0]), float(last.error[0] + later)
     share = f"{probability:.6g}" if probability < 0.999 else f"1 - {last.sf[0]:.3g}"
     solver.note(
-        f"A passage is not certain: the barrier recedes, and is reached with the probability {share} "
-        f"+- {error:.1g}. So the mean time is infinite."
+        f"A passage is not certain: the barrier recedes, and is reached with the probability "
+        f"{share} +- {error:.1g}. So the mean time is infinite."
     )
     return False, probability, error
 

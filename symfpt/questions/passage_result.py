@@ -1,5 +1,6 @@
 """The result of `first_passage`."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,7 +16,7 @@ from symfpt.problem.solution import Solution
 from symfpt.questions.arguments import as_numbers
 from symfpt.questions.describing import describe
 from symfpt.questions.passage_plot import drawn_results, passage_chart
-from symfpt.questions.passage_runs import SIDES, Run, stacked_columns, tabulated
+from symfpt.questions.passage_runs import SIDES, Run, Tabulated, stacked_columns, tabulated
 from symfpt.questions.summaries import fine_knots, first_reaching, quadrature, survival_error
 from symfpt.support.arrays import Array
 from symfpt.support.notes import warn_of
@@ -69,10 +70,11 @@ class FirstPassage(DrawnResult):
     def __init__(
         self, t: Array, method: str, solution: Solution, inputs: Mapping[str, Any]
     ) -> None:
-        self._solution, self._table = solution, tabulated(solution, t.ravel())
+        self._solution = solution
+        whole = tabulated(replace(solution, sides=()), t.ravel())
 
         def shaped(name: str) -> Any:
-            values = self._table.columns.get(name, self._table.terms.get(name))
+            values = whole.columns.get(name, whole.terms.get(name))
             return None if values is None else values.reshape(values.shape[:-1] + t.shape)[()]
 
         self.t: Array = t.copy()[()]
@@ -87,7 +89,7 @@ class FirstPassage(DrawnResult):
         )
         self.method = method
         self.converged = solution.converged
-        self.notes = self._table.notes
+        self.notes = whole.notes
         self.settings = dict(solution.settings)
         self.inputs = dict(inputs)
 
@@ -223,6 +225,10 @@ class FirstPassage(DrawnResult):
             f"<FirstPassage by {self.method} at {np.size(self.t)} times: "
             f"cdf({window[0]:g}) = {end.cdf[0]:.6g} +- {end.error[0]:.1g}>"
         )
+
+    @functools.cached_property
+    def _table(self) -> Tabulated:
+        return tabulated(self._solution, np.ravel(self.t))
 
     def _title(self) -> str:
         return f"First passage by {self.method} for {describe(self.inputs)}"

@@ -112,7 +112,8 @@ def persistence(
     process, barrier, side, rng, executor
         As in `first_passage`.
     rtol : float, optional
-        The error to reach, as a share of the exponent. By default 1e-2, or 3e-2 for a rough process.
+        The error to reach, as a share of the exponent. By default 1e-2, or 3e-2 for a rough
+        process.
 
     Returns
     -------

@@ -21,8 +21,8 @@ from symfpt.support.arrays import Array, as_times
 
 SCOUT_RTOL = 0.25
 MOST_WINDOWS = 14
-# A window is deep enough within this share of the depth that was asked for.
-DEEP_ENOUGH = 0.85
+# A window serves if it reaches between these shares of the depth that was asked for.
+DEEP_ENOUGH, TOO_DEEP = 0.85, 1.5
 # From one window to the next, -log(sf) is not expected to grow by more than this factor.
 MOST_DEEPENING = 12.0
 LONGEST_GROWTH = 1e4
@@ -88,9 +88,14 @@ def followed(
 ) -> Tail:
     """Lengthen the window, roughly solved, until -log(sf) reaches `depth` or stops growing."""
     for _ in range(MOST_WINDOWS):
-        problem = posed(min(window, longest))
+        window = min(window, longest)
+        problem = posed(window)
         tail = Tail(solver(problem, SCOUT_RTOL, tail=True), problem.start_inside)
         earlier, last = tail.depths(0.5, 1.0)
+        if last > TOO_DEEP * depth:
+            since = window * np.geomspace(1e-6, 1, 400)
+            window = float(since[np.argmax(tail.depth(since)[0] >= depth)])
+            continue
         if last >= DEEP_ENOUGH * depth or window >= longest or not tail.solution.converged:
             break
         window *= _growth(earlier, last, depth)
