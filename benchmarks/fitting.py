@@ -88,7 +88,10 @@ def pyddm_misfit(trials: pd.DataFrame, step: float) -> Callable[[Array], float]:
 
     def misfit(values: Array) -> float:
         named = dict(zip(("k", "bound", "delay"), values, strict=True))
-        names = [{"B": "bound", "nondectime": "delay"}.get(n, n) for n in model.get_model_parameter_names()]
+        names = [
+            {"B": "bound", "nondectime": "delay"}.get(n, n)
+            for n in model.get_model_parameter_names()
+        ]
         model.set_model_parameters([named[name] for name in names])
         return float(loss.loss(model))
 

@@ -214,3 +214,18 @@ def test_files_are_written_when_printing_fails(command, tmp_path, monkeypatch, c
     monkeypatch.setattr(sys, "stdout", Failing())
     found, _, err = command(f"{HERTZ} --out a.csv")
     assert (found, err.startswith("error: "), len(read_csv("a.csv"))) == (status, True, 201)
+
+
+@pytest.mark.parametrize(
+    ("line", "printed", "member", "exact"),
+    [
+        ("maximum min(t,s) --t-max 1 --sf 0.05 --level 1", "1.95996", "mean", (2 / np.pi) ** 0.5),
+        ("moments min(t,s) --mean v*t -p v=2 --barrier 1", "0.35355", "mean", 0.5),
+        ("persistence min(t,s) --barrier 1", "power", "exponent", 0.5),
+    ],
+)
+def test_questions_have_a_table_a_plot_and_files(command, tmp_path, line, printed, member, exact):
+    status, out, err = command(f"{line} --out a.json --plot a.png")
+    assert (status, printed in out, err) == (0, True, "")
+    assert json.loads((tmp_path / "a.json").read_text())[member] == pytest.approx(exact)
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
