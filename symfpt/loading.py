@@ -20,7 +20,7 @@ READERS = {
     "first_passage": Reader("questions.passage_stored", "_pdf"),
     "crossings": Reader("records.stored", "gap_count"),
     "counts": Reader("questions.counts", "fano_error"),
-    "maximum": Reader("questions.maximum_result", "level_error"),
+    "maximum": Reader("questions.maximum_stored", "level_error"),
     "moments": Reader("questions.moments", "std_error"),
     "persistence": Reader("questions.persistence", "exponent"),
 }

@@ -74,7 +74,6 @@ def _draw_panel(axes: "Axes", panel: Panel) -> None:
     axes.set(xlabel=panel.x_label, ylabel=panel.y_label)
     axes.set(xscale="log" if panel.log_x else "linear", yscale="log" if panel.log_y else "linear")
     axes.grid(alpha=0.25)
-    low, high = axes.get_ylim()
-    axes.set_ylim(max(low, panel.y_within[0]), min(high, panel.y_within[1]))
+    axes.set_ylim(*np.clip(axes.get_ylim(), *panel.y_within))
     if 0 < len(axes.get_legend_handles_labels()[0]) <= MOST_IN_LEGEND:
         axes.legend(fontsize="small")

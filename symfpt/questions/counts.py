@@ -96,7 +96,9 @@ class CrossingCounts(DrawnResult):
 
 def restore(content: Mapping[str, Any]) -> CrossingCounts:
     """Return the result in a JSON document, or in the columns of a CSV file."""
-    about = content if "format" in content else UNRECORDED | {"method": "unknown"}
+    about: Mapping[str, Any] = (
+        content if "format" in content else UNRECORDED | {"method": "unknown"}
+    )
     return CrossingCounts(
         **number_columns(content, ("t", *COLUMNS)),
         method=about["method"],

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from symfpt.problem.law import Diffusion, Law
 from symfpt.problem.problem import Problem
@@ -63,7 +63,7 @@ class FlatWall:
         return np.zeros(np.shape(t))
 
 
-def escaping(survey: Survey) -> Array:
+def escaping(survey: Survey) -> NDArray[np.bool_]:
     """Say for each wall whether it recedes so fast that it may never be reached."""
     z = survey.z[:, -2 * STRIDE :]
     with np.errstate(invalid="ignore", over="ignore"):
@@ -151,7 +151,7 @@ class LateLaw(Law):
     typical_lag: float
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        lag = abs(np.subtract(t, s))
+        lag: Array = abs(np.subtract(t, s))
         distinct, which = np.unique(lag, return_inverse=True)
         later, decay = self._later(distinct)
         return (correlation(self.law, later, np.array([self.time])) * decay)[which].reshape(
@@ -163,7 +163,7 @@ class LateLaw(Law):
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         self.require_velocity()
-        lag = np.subtract(t, s)
+        lag: Array = np.subtract(t, s)
         distinct, which = np.unique(abs(lag), return_inverse=True)
         later, decay = self._later(distinct)
         xx, xv, vx, vv = self.law.moments(later, self.time)

@@ -117,10 +117,13 @@ def survey(law: Law, walls: Sequence[Wall], origin: float, end: float) -> Survey
             )
         table = np.hstack(parts)
         if done < since.size and not table[2, -1] > OVERFLOWING * table[2, -2]:
-            low, high = since[done - 1 : done + 1]
+            (low, high), last = since[done - 1 : done + 1], table[:, :0]
             while low < (middle := (low + high) / 2) < high:
-                low, high = (low, middle) if columns(np.array([middle])) is None else (middle, high)
-            table, end = np.hstack([table, columns(np.array([low]))]), min(origin + low, end)
+                if (part := columns(np.array([middle]))) is None:
+                    high = middle
+                else:
+                    low, last = middle, part
+            table, end = np.hstack([table, last]), min(origin + low, end)
     return Survey(law, walls, origin, table[0], table[3:], table[1], float(end))
 
 

@@ -1,6 +1,5 @@
 """`maximum`: the distribution of the largest value in a window."""
 
-import functools
 import math
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from symfpt.errors import SymfptError
-from symfpt.problem.problem import Problem
 from symfpt.processes.barriers import read_barrier
 from symfpt.processes.posing import pose
 from symfpt.processes.process import Process, definition_of
@@ -111,12 +109,10 @@ def maximum(
 
     inputs = definition.describe() | watch_of(problem)
     inputs |= {"t": float(end.max()), "side": side, "standardised": bool(standardised)}
-    factors = _PeakFactors.of(problem, levels)
-    inputs |= {"deviation": factors.deviation} if factors.applies else {}
+    totals = _Totals(distribution, levels, rtol)
+    inputs |= {"deviation": float(levels.deviation[0])} if totals.has_peak_factors else {}
     warn_of(solver.notes)
-    mean = functools.partial(distribution.mean, rtol)
-    settings = {"rtol": rtol, "seed": solver.seed}
-    return Maximum(distribution, mean, factors, solver.notes, settings, inputs)
+    return Maximum(distribution, totals, solver.notes, {"rtol": rtol, "seed": solver.seed}, inputs)
 
 
 @dataclass
@@ -178,11 +174,11 @@ def _distribution(levels: Levels, solver: Solver, rtol: float | None) -> tuple[D
     problem, scale = levels.problem, levels.first_scale()
     smooth = problem.law.differentiable or problem.looks is not None
     probits = _Probits(levels, scale, solver, rtol or (SMOOTH_RTOL if smooth else ROUGH_RTOL))
-    offset = max(scale.offset(np.array(FIRST_PROBIT)), scale.floor + 0.1 * scale.spread)
+    offset = np.maximum(scale.offset(np.array(FIRST_PROBIT)), scale.floor + 0.1 * scale.spread)
     for _ in range(MOST_FIRST_SOLVES):
         if first := probits(float(scale.position(offset)), FIRST_PROBIT):
             break
-        offset += CLIMB * scale.spread
+        offset = offset + CLIMB * scale.spread
     else:
         raise SymfptError(
             "No level was found that the maximum exceeds with a measurable probability. Try "
@@ -198,22 +194,24 @@ def _distribution(levels: Levels, solver: Solver, rtol: float | None) -> tuple[D
 
 
 @dataclass(frozen=True)
-class _PeakFactors:
-    problem: Problem
-    walls: int
-    centre: float
-    deviation: float
-    applies: bool
+class _Totals:
+    distribution: Distribution
+    levels: Levels
+    rtol: float
 
-    @classmethod
-    def of(cls, problem: Problem, levels: Levels) -> "_PeakFactors":
-        walls, centre = len(levels.signs), float(levels.signs[0] * levels.mean[0])
-        applies = problem.stationary and problem.law.differentiable and problem.looks is None
-        applies &= not levels.transforms and (walls == 1 or centre == 0)
-        return cls(problem, walls, centre, float(levels.deviation[0]), applies)
+    def mean(self) -> tuple[float, float]:
+        return self.distribution.mean(self.rtol)
 
-    def __call__(self, mean: float) -> dict[str, float]:
-        if not self.applies:
+    @property
+    def has_peak_factors(self) -> bool:
+        levels, problem = self.levels, self.levels.problem
+        is_plain = problem.stationary and problem.law.differentiable and problem.looks is None
+        return is_plain and not levels.transforms and not (levels.signs[1:] and levels.mean[0])
+
+    def peak_factors(self) -> dict[str, float]:
+        if not self.has_peak_factors:
             return {}
-        formulas = peak_factors(self.problem.law, self.problem.window, self.walls)
-        return formulas and {"symfpt": (mean - self.centre) / self.deviation} | formulas
+        levels, problem = self.levels, self.levels.problem
+        ours = (self.mean()[0] - levels.signs[0] * levels.mean[0]) / levels.deviation[0]
+        formulas = peak_factors(problem.law, problem.window, len(levels.signs))
+        return formulas and {"symfpt": float(ours)} | formulas

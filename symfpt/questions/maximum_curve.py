@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symfpt.errors import SymfptError
 from symfpt.support.arrays import Array
 
 BULK = (-1.6, 1.9)
@@ -100,6 +101,8 @@ class Curve:
 
     @property
     def pieces(self) -> tuple[Piece, ...]:
+        if not self.bulk:
+            raise SymfptError("The maximum is known at fewer than two levels, so it has no curve.")
         return self.tails[-1] + self.bulk + self.tails[1]
 
     def end(self, direction: int) -> Node:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from symfpt.errors import SymfptError
@@ -108,7 +109,7 @@ class Distribution:
             mean, error = mean + direction * rest, error + rest
         return mean, error
 
-    def _beyond(self, direction: int, y: Array) -> Array:
+    def _beyond(self, direction: int, y: Array) -> NDArray[np.bool_]:
         return direction * (y - self.curve.end(direction).y) > SAME_PROBIT
 
     def _level_near(self, x: Array, change: Array) -> Array:

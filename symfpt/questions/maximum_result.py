@@ -4,8 +4,7 @@ import contextlib
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,11 +13,9 @@ from scipy.special import ndtri
 from symfpt.errors import SymfptError
 from symfpt.output.charts import Chart, Line, Panel
 from symfpt.output.result import DrawnResult
-from symfpt.output.stored import UNRECORDED, number_columns
 from symfpt.output.tables import Columns, format_table
 from symfpt.questions.arguments import as_numbers
 from symfpt.questions.describing import describe
-from symfpt.questions.maximum_curve import Curve, Node, piece_between
 from symfpt.questions.maximum_distribution import Distribution
 from symfpt.support.arrays import Array
 from symfpt.support.notes import warn_of
@@ -27,7 +24,16 @@ TABLE_SF = (0.99, 0.95, 0.9, 0.75, 0.5, 0.25, 0.1, 0.05, 0.01, 1e-3, 1e-4, 1e-6,
 COLUMNS = ("level", "level_error", "cdf", "sf", "error")
 FORMULAS = {"davenport": "Davenport's formula", "vanmarcke": "Vanmarcke's formula"}
 NAMES = {"upper": "Largest value", "lower": "Largest value of -x", "both": "Largest |x|"}
+FACTOR_PREFIX = "peak_factor_"
 PLOT_POINTS = 200
+
+
+class Totals(Protocol):
+    """What is said of the whole distribution: computed when asked for, or read from a file."""
+
+    def mean(self) -> tuple[float, float]: ...
+
+    def peak_factors(self) -> dict[str, float]: ...
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,14 +64,14 @@ class Maximum(DrawnResult):
     """
 
     _distribution: Distribution
-    _mean: Callable[[], tuple[float, float]]
-    _peak_factors: Callable[[float], dict[str, float]]
+    _totals: Totals
     _notes: Sequence[str]  # grows with the tails
     settings: Mapping[str, Any]
     inputs: Mapping[str, Any]
-    # The rows of its table: these levels, and those that are exceeded with these probabilities.
+    # The rows of the table: these levels, and those that are exceeded with these probabilities.
     table_levels: Sequence[float] = ()
     table_sf: Sequence[float] = TABLE_SF
+    _stored_table: dict[str, Array] | None = None
     _kind = "maximum"
 
     def cdf(self, level: ArrayLike, *, with_error: bool = False) -> Any:
@@ -86,25 +92,28 @@ class Maximum(DrawnResult):
 
     def mean(self, *, with_error: bool = False) -> Any:
         """Return the mean of the maximum."""
-        mean, error = self._answer(self._mean)
+        mean, error = self._answer(self._totals.mean)
         return (mean, error) if with_error else mean
 
     @functools.cached_property
     def peak_factors(self) -> dict[str, float]:
-        return self._peak_factors(self.mean())
+        return self._answer(self._totals.peak_factors)
 
     @property
     def notes(self) -> tuple[str, ...]:
         return tuple(self._notes)
 
     def __repr__(self) -> str:
-        median, error = self.quantile(0.5, with_error=True)
-        return f"<Maximum with the median {median:.6g} +- {error:.1g}>"
+        return f"<Maximum: {self._title()}>"
 
     def __str__(self) -> str:
         table, factors = self._table, self.peak_factors
         errors = {name: [float(f"{x:.2g}") for x in table[name]] for name in COLUMNS[1::3]}
-        lines = [format_table(table | errors), "", "Mean: {:.7g} +- {:.2g}".format(*self._mean())]
+        lines = [
+            format_table(table | errors),
+            "",
+            "Mean: {:.7g} +- {:.2g}".format(*self._totals.mean()),
+        ]
         if factors:
             ours = factors["symfpt"]
             lines.append(f"Peak factor: {ours:.4g}")
@@ -138,6 +147,8 @@ class Maximum(DrawnResult):
 
     @functools.cached_property
     def _table(self) -> dict[str, Array]:
+        if self._stored_table:
+            return self._stored_table
         rows = dict.fromkeys(self.table_levels, 0.0)
         for probability in self.table_sf:
             # A default row that is out of reach is left out.
@@ -158,16 +169,16 @@ class Maximum(DrawnResult):
     def _columns(self) -> Columns:
         return self._table
 
-    def _totals(self) -> dict[str, float]:
-        totals = dict(zip(("mean", "mean_error"), self._mean(), strict=True))
-        return totals | {f"peak_factor_{name}": x for name, x in self.peak_factors.items()}
+    def _named_totals(self) -> dict[str, float]:
+        totals = dict(zip(("mean", "mean_error"), self._totals.mean(), strict=True))
+        return totals | {FACTOR_PREFIX + name: x for name, x in self.peak_factors.items()}
 
     def _file_columns(self) -> Columns:
         size = self._table["level"].size
-        return self._table | {name: np.full(size, x) for name, x in self._totals().items()}
+        return self._table | {name: np.full(size, x) for name, x in self._named_totals().items()}
 
     def _document(self) -> dict[str, Any]:
-        numbers = self._table | self._totals()
+        numbers = self._table | self._named_totals()
         return {"inputs": self.inputs, "settings": self.settings, "notes": self.notes} | numbers
 
     def _chart(self) -> Chart:
@@ -188,41 +199,3 @@ class Maximum(DrawnResult):
             Panel("level", "P(maximum > level)", [tail], log_y=True, y_within=(0, 2)),
         ]
         return Chart(self._title(), panels)
-
-
-class _SameAxis:
-    floor = -np.inf
-
-    def position(self, level: Array) -> Array:
-        return level
-
-    level = position
-
-
-def restore(content: Mapping[str, Any]) -> Maximum:
-    """Return the result in a JSON document, or in the columns of a CSV file."""
-    table = number_columns(content, COLUMNS)
-    about = content if "format" in content else UNRECORDED
-    totals = {
-        n: float(np.ravel(x)[0]) for n, x in content.items() if n.startswith(("mean", "peak"))
-    }
-    factors = {n.removeprefix("peak_factor_"): x for n, x in totals.items() if n.startswith("peak")}
-    smaller = np.minimum(table["cdf"], table["sf"])
-    y = ndtri(smaller) * np.sign(table["sf"] - table["cdf"])
-    error = ndtri(np.minimum(smaller + table["error"], 1)) - ndtri(smaller)
-    nodes = [
-        Node(*row) for row in zip(table["level"], y, error, strict=True) if np.isfinite(row).all()
-    ]
-    if not nodes[1:] or np.any(np.diff(table["level"]) <= 0):
-        raise ValueError("its levels do not rise")
-    curve = Curve([piece_between(low, high, nodes) for low, high in pairwise(nodes)])
-    result = Maximum(
-        Distribution(curve, _SameAxis()),
-        functools.partial(tuple, (totals["mean"], totals["mean_error"])),
-        dict,
-        tuple(about["notes"]),
-        dict(about["settings"]),
-        dict(about["inputs"]),
-    )
-    vars(result).update(_table=table, peak_factors=factors)
-    return result

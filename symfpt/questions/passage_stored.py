@@ -73,7 +73,7 @@ def _result(method: str, entry: Mapping[str, Any], inputs: Mapping[str, Any]) ->
         columns[name] = np.array(entry[name], dtype=float).reshape(len(entry[name]), t.size)
     origin = float(inputs.get("t0", 0.0))
     knots = np.union1d(origin, t[t >= origin])
-    rows = np.argsort(t, kind="stable")[np.searchsorted(np.sort(t), knots)] if t.size else []
+    rows: Any = np.argsort(t, kind="stable")[np.searchsorted(np.sort(t), knots)] if t.size else []
 
     def curves(named: Mapping[str, Array]) -> _Interpolated:
         known = bool(np.isin(origin, t))

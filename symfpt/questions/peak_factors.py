@@ -35,5 +35,5 @@ def _bandwidth(law: Law, time: float) -> float:
     edges = np.concatenate([[0], 2.0 ** np.arange(-8, 1), np.arange(2, LONGEST_LAG + 1, 2)])
     lag, weights = quadrature(edges)
     moved = law.increment_variance(time * lag, 0.0) / law.variance(0.0)
-    first_moment = (moved / lag**2 @ weights + 2 / LONGEST_LAG) / math.pi
+    first_moment = float(moved / lag**2 @ weights + 2 / LONGEST_LAG) / math.pi
     return math.sqrt(max(1 - first_moment**2, 0.0))

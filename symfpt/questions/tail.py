@@ -122,6 +122,6 @@ def deepest_window(surveyed: Survey, depth: float) -> float:
     low, high = surveyed.since[beyond[0] - 1 : beyond[0] + 1]
     for _ in range(3):
         between = np.linspace(low, high, 33)
-        first = np.argmax(shares(surveyed.z_at(between))[0] <= inside[0] * math.exp(-depth))
+        first = int(np.argmax(shares(surveyed.z_at(between))[0] <= inside[0] * math.exp(-depth)))
         low, high = between[max(first - 1, 0)], between[first]
     return float(high)
