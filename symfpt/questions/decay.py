@@ -47,7 +47,7 @@ def limit_decay(limit: Limit, rtol: float, solver: Solver) -> Decay:
         )
     tail = _deep_tail(limit.posed, limit.first_window(), math.inf, rtol, solver)
     rate, error = _settled_rate(tail, with_prefactor=False)
-    error += rate * _memory_beyond(limit, power, tail.window / 2)
+    error += rate * (limit.error + _memory_beyond(limit, power, tail.window / 2))
     return _checked(Decay(rate, error, tail))
 
 

@@ -20,8 +20,10 @@ from symfpt.support.arrays import Array
 
 # A wall's height in deviations, or a correlation, has a limit if it changes by less than this.
 SETTLED = 2e-4
-# The limit is read where the correlation is this near to it. Smooth paths need every digit.
+# The limit is read where the correlation is this near to it. Sampled rough paths need less.
 NEAR_LIMIT = {True: 1e-12, False: 1e-6}
+# The relative change of a decay rate is at most so many times that of the correlation.
+LAW_SENSITIVITY = 30.0
 # Limits are compared between survey times so many steps apart.
 STRIDE = 5
 # A wall escapes if its marginal probability falls faster than t to minus this power.
@@ -36,10 +38,13 @@ LATE = (1e8, 2.0**38)
 
 
 class Limit(NamedTuple):
+    """`error` is the relative change of a decay rate that the limit's own error may cause."""
+
     law: Law
     walls: tuple["FlatWall", ...]
     logarithmic: bool
     time_scale: float
+    error: float
 
     def posed(self, window: float) -> Problem:
         start = start_probabilities(self.law, self.walls, window)
@@ -78,14 +83,16 @@ def limit_of(survey: Survey) -> Limit | None:
         return None
     logarithmic = survey.memory == np.inf
     if logarithmic:
-        z = np.array([_extrapolated(row) for row in survey.z[kept]])
+        z, z_error = np.array([_extrapolated(row) for row in survey.z[kept]]).T
     else:
         late = survey.z[kept][:, survey.since > max(LATE[0] * survey.memory, ALL_WHOLE / 1e4)]
-        is_flat = late.size and np.isfinite(late).all() and np.ptp(late, axis=1).max() < SETTLED
-        z = late[:, -1] if is_flat else np.array([np.nan])
-    if np.isnan(z).any() or (z.size > 1 and z.sum() < 10 * SETTLED):
+        if not (late.size and np.isfinite(late).all()):
+            return None
+        z, z_error = late[:, -1], np.ptp(late, axis=1)
+    width = z.sum() if z.size > 1 else np.inf
+    if not (z_error.max() < SETTLED and width > 10 * SETTLED):
         return None
-    law = _limit_law(survey, logarithmic)
+    law, law_error = _limit_law(survey, logarithmic)
     if law is None:
         return None
     deviation = math.sqrt(law.variance(0.0))
@@ -93,28 +100,30 @@ def limit_of(survey: Survey) -> Limit | None:
     walls = tuple(
         FlatWall(s, float(height * deviation)) for s, height in zip(signs, z, strict=True)
     )
-    return Limit(law, walls, logarithmic, 1.0 if logarithmic else survey.memory)
+    error = float(LAW_SENSITIVITY * law_error + z_error @ (2 + abs(z) + 4 / width))
+    return Limit(law, walls, logarithmic, 1.0 if logarithmic else survey.memory, error)
 
 
-def _extrapolated(values: Array) -> float:
-    """Return the limit of a sequence that settles geometrically, by Aitken's rule, or NaN."""
+def _extrapolated(values: Array) -> tuple[float, float]:
+    """Return the limit of a sequence that settles geometrically, by Aitken's rule, and its error."""
     spaced = values[::-STRIDE][:4][::-1]
     if not np.isfinite(spaced).all():
-        return np.nan
+        return np.nan, np.inf
     steps = np.diff(spaced)
     if np.ptp(values[-3 * STRIDE :]) < SETTLED / 100 and abs(steps[-1]) <= abs(steps[0]) + 1e-13:
-        return float(values[-1])
+        return float(values[-1]), float(abs(steps[-1]))
     with np.errstate(all="ignore"):
         ratios = steps[1:] / steps[:-1]
         limits = spaced[2:] + steps[1:] * ratios / (1 - ratios)
-    settles = np.all((ratios > 0) & (ratios < 0.95)) and np.ptp(limits) < SETTLED
-    return float(limits[-1]) if settles else np.nan
+    settles = np.all((ratios > 0) & (ratios < 0.95))
+    return (float(limits[-1]), float(np.ptp(limits))) if settles else (np.nan, np.inf)
 
 
-def _limit_law(survey: Survey, logarithmic: bool) -> Law | None:
+def _limit_law(survey: Survey, logarithmic: bool) -> tuple[Law | None, float]:
+    """Return the limit, if there is one, and the error of its correlation."""
     law, t = survey.law, survey.origin + survey.since
     if law.stationary:
-        return None if logarithmic else law
+        return None if logarithmic else law, 0.0
     if logarithmic:
         t = t[t < t[-1] / 4][::2]
         lag, rows = 1.0, correlation(law, t, t * np.array([[1.1], [2], [4]]))
@@ -125,7 +134,7 @@ def _limit_law(survey: Survey, logarithmic: bool) -> Law | None:
         rows = correlation(law, t, t + lag * np.array([[1 / 64], [1 / 8], [1]]))
     gaps = abs(rows - rows[:, -1:]).max(axis=0, initial=0)
     if t.size < 2 * STRIDE or not gaps[-STRIDE:].max() < SETTLED:
-        return None
+        return None, 0.0
     smooth = law.differentiable
     if smooth:
         # A velocity that grows against the lag, as in smoothed fBm, leaves a rough limit.
@@ -133,11 +142,13 @@ def _limit_law(survey: Survey, logarithmic: bool) -> Law | None:
             LateLaw(law, time, logarithmic, True, lag).moments(0, 0)[3] for time in t[[-STRIDE, -1]]
         ]
         smooth = bool(abs(ends[0] / ends[1] - 1) < FORGOTTEN)
-    unsettled = np.flatnonzero(~(gaps <= NEAR_LIMIT[smooth])).max(initial=-1) + 1
+    unsettled = (
+        np.flatnonzero(~(gaps <= NEAR_LIMIT[smooth or bool(law.markov)])).max(initial=-1) + 1
+    )
     # Any time serves a law that is exactly self-similar, and one near 1 cannot overflow.
     time = max(t[unsettled], min(1.0, t[-1])) if logarithmic else t[unsettled]
     late = LateLaw(law, float(time), logarithmic, smooth, lag)
-    return late if not logarithmic or late.far_rate > FORGOTTEN / 10 else None
+    return late if not logarithmic or late.far_rate > FORGOTTEN / 10 else None, gaps[unsettled]
 
 
 @dataclass(frozen=True, eq=False)

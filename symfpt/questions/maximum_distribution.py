@@ -94,7 +94,8 @@ class Distribution:
         sides = [1 if i >= middle else -1 for i in range(len(bulk))]
         areas, errors = np.array([self._area(*pair) for pair in zip(bulk, sides, strict=True)]).T
         mean = float(self.axis.level(np.array([bulk[middle].low.x]))[0] + areas @ sides)
-        error, negligible = float(errors.sum()), TAIL_SHARE * rtol * areas.sum()
+        error = float(errors.sum() + DIFFERENCE_STEP**2 * areas.sum())
+        negligible = TAIL_SHARE * rtol * areas.sum()
         for direction in (-1, 1):
             for index, piece in enumerate(self.curve.outwards(direction)):
                 area, area_error = self._area(piece, direction) if index else (0.0, 0.0)
