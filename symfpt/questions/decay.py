@@ -10,7 +10,7 @@ from symfpt.errors import SymfptError
 from symfpt.problem.problem import Problem
 from symfpt.questions.late_limit import Limit, escaping
 from symfpt.questions.late_survey import Survey, correlation
-from symfpt.questions.solver import Solver, is_exact
+from symfpt.questions.solver import Solver
 from symfpt.questions.summaries import quadrature
 from symfpt.questions.tail import Endless, Tail, deepest_window, followed
 from symfpt.support.arrays import Array
@@ -70,9 +70,10 @@ def _deep_tail(
     posed: Callable[[float], Problem], first: float, longest: float, rtol: float, solver: Solver
 ) -> Tail:
     tail = followed(posed, first, SAMPLED_DEPTH, solver, longest)
-    if is_exact(tail.solution):
-        tail = followed(posed, tail.window, EXACT_DEPTH, solver, longest)
-        return tail._replace(solution=solver(posed(tail.window), None, tail=True))
+    if solver.exact:
+        return followed(
+            posed, tail.window * EXACT_DEPTH / SAMPLED_DEPTH, EXACT_DEPTH, solver, longest
+        )
     depth = min(float(tail.depths(1.0)[0]), SAMPLED_DEPTH)
     if not tail.solution.converged or depth < SAMPLED_DEPTH / 4:
         return tail

@@ -105,7 +105,7 @@ def limit_of(survey: Survey) -> Limit | None:
 
 
 def _extrapolated(values: Array) -> tuple[float, float]:
-    """Return the limit of a sequence that settles geometrically, by Aitken's rule, and its error."""
+    """Return the limit of a sequence by Aitken's rule, and its error."""
     spaced = values[::-STRIDE][:4][::-1]
     if not np.isfinite(spaced).all():
         return np.nan, np.inf

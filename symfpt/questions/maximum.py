@@ -25,8 +25,6 @@ from symfpt.support.notes import warn_of
 SMOOTH_RTOL = 5e-3
 ROUGH_RTOL = 2e-2
 EXACT_RTOL = 2e-7
-# A first solve that beats its tolerance by this factor was not sampled.
-UNSAMPLED = 1e-2
 # Below the median the cdf's error stays the same, until a level's has grown by this factor.
 LOW_LEVEL_SLACK = 10.0
 # The share of the error that is left to the solves; the rest is for interpolation.
@@ -184,9 +182,8 @@ def _distribution(levels: Levels, solver: Solver, rtol: float | None) -> tuple[D
             "No level was found that the maximum exceeds with a measurable probability. Try "
             "first_passage() with a few barriers."
         )
-    if rtol is None and problem.law.markov and first.error < UNSAMPLED * probits.rtol:
+    if rtol is None and solver.exact:
         probits.rtol, probits.exact = EXACT_RTOL, True
-        first = probits(first.x, first.y) or first
     log_cdf = math.log1p(-ndtr(-first.y)) if first.y > 0 else math.log(ndtr(first.y))
     probits.scale = replace(scale, count=max(log_cdf / float(scale.log_single_cdf(offset)), 1.0))
     first = first._replace(x=float(probits.scale.position(offset)))

@@ -8,7 +8,7 @@ import numpy as np
 from symfpt.errors import SymfptError
 from symfpt.problem.solution import Solution
 from symfpt.questions.late_survey import Survey, shares
-from symfpt.questions.solver import Solver, is_exact
+from symfpt.questions.solver import Solver
 from symfpt.questions.summaries import fine_knots, first_reaching, quadrature, survival_error
 from symfpt.questions.tail import Endless, Tail, deepest_window, followed
 
@@ -47,7 +47,7 @@ def integrated(
         depth = min(max(DEEPENING * depth, MARGIN - math.log(rtol)), DEEPEST[exact])
         longest = deepest_window(survey, depth + MARGIN)
         tail = followed(problem.posed, window, depth, solver, longest)
-        if not exact and is_exact(tail.solution):
+        if not exact and solver.exact:
             exact, rtol = True, min(rtol, EXACT_RTOL)
         rest = _rest(survey, tail, power)
         mean, std, _, _ = _moments(tail.solution, tail.solution, np.zeros(2))
@@ -55,11 +55,10 @@ def integrated(
         stuck = tail.depths(1.0)[0] < depth / 2 or not tail.solution.converged
         if np.all(rest <= wanted) or depth >= DEEPEST[exact] or stuck:
             break
-        window = 1.2 * tail.window
+        window = DEEPENING * tail.window
     if not rest[0] <= MOST_REST * mean:
         raise _unknown_tail(survey, tail, mean)
     if exact:
-        tail = tail._replace(solution=solver(problem.posed(tail.window), None, tail=True))
         return _moments(tail.solution, tail.solution, rest), tail
     return _refined(problem, tail, rest, rtol, solver)
 

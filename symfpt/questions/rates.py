@@ -35,7 +35,7 @@ class CrossingRates:
         return np.asarray(self._rates.n2(*self._times(t1, t2)))[()]
 
     def n(self, *times: ArrayLike) -> Any:
-        """Return the joint rate of crossings at any number of times."""
+        """Return the joint rate of crossings at up to 12 times, or 6 for a band."""
         if not times:
             raise SymfptError("n() needs at least one time, as in n(1.0, 2.0, 3.5).")
         if len(times) <= 2:

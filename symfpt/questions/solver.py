@@ -20,6 +20,8 @@ class Solver:
     seed: int
     executor: Executor | None = None
     solves: int = 0
+    # Whether the last solve needed no sampling, so that a fine tolerance costs little.
+    exact: bool = False
     notes: list[str] = field(default_factory=list)
 
     def __call__(self, problem: Problem, rtol: float | None, *, tail: bool = False) -> Solution:
@@ -27,6 +29,7 @@ class Solver:
         options = {"rtol": rtol and min(rtol, LOOSEST_RTOL), "relative_to": "sf" if tail else None}
         solution = solve(problem, "converged", options, self.seed, self.executor)
         self.solves += 1
+        self.exact = bool(problem.law.markov) and not solution.settings.get("paths")
         # A work limit shows in the errors, and each question judges those by its own tolerance.
         for note in solution.notes if solution.converged else problem.notes:
             self.note(str(note))
@@ -38,8 +41,3 @@ class Solver:
 
     def settings(self, rtol: float) -> dict[str, Any]:
         return {"rtol": rtol, "seed": self.seed, "solves": self.solves}
-
-
-def is_exact(solution: Solution) -> bool:
-    """Tell whether a solution came from an equation, so that a fine tolerance costs little."""
-    return not solution.settings.get("paths")

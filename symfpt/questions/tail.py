@@ -25,7 +25,7 @@ MOST_WINDOWS = 14
 DEEP_ENOUGH, TOO_DEEP = 0.85, 1.5
 # From one window to the next, -log(sf) is not expected to grow by more than this factor.
 MOST_DEEPENING = 12.0
-LONGEST_GROWTH = 1e4
+MOST_DOUBLINGS = 13
 
 
 class Endless(NamedTuple):
@@ -91,26 +91,26 @@ def followed(
         window = min(window, longest)
         problem = posed(window)
         tail = Tail(solver(problem, SCOUT_RTOL, tail=True), problem.start_inside)
-        earlier, last = tail.depths(0.5, 1.0)
+        quarter, half, last = tail.depths(0.25, 0.5, 1.0)
         if last > TOO_DEEP * depth:
             since = window * np.geomspace(1e-6, 1, 400)
             window = float(since[np.argmax(tail.depth(since)[0] >= depth)])
             continue
         if last >= DEEP_ENOUGH * depth or window >= longest or not tail.solution.converged:
             break
-        window *= _growth(earlier, last, depth)
+        window *= _growth(quarter, half, last, depth)
     return tail
 
 
-def _growth(earlier: float, last: float, depth: float) -> float:
-    """Return the factor on the window that should reach `depth`, from the last doubling."""
-    gain, missing = max(last - earlier, 0.0), min(depth, max(MOST_DEEPENING * last, 2.0)) - last
+def _growth(quarter: float, half: float, last: float, depth: float) -> float:
+    """Return the factor on the window that should reach `depth`, from the last two doublings."""
+    gain, missing = last - half, min(depth, max(MOST_DEEPENING * last, 2.0)) - last
     if gain < 1e-12:
         return MOST_DEEPENING
-    # The depth is taken as a power of time, and as no slower than a constant hazard.
-    power = max(math.log2(last / earlier), 1.0) if earlier > 0 else 1.0
-    steady, rising = 1 + missing / (2 * gain), (1 + missing / last) ** (1 / power)
-    return float(np.clip(rising if power > 1 else steady, 1.1, LONGEST_GROWTH))
+    # Each doubling gains this many times the one before: 1 in a power law, 2 in an exponential.
+    ratio = np.clip(gain / max(half - quarter, 1e-300), 1.05, 8.0)
+    doublings = math.log1p(missing / gain * (1 - 1 / ratio)) / math.log(ratio)
+    return float(2 ** np.clip(doublings, 0.15, MOST_DOUBLINGS))
 
 
 def deepest_window(surveyed: Survey, depth: float) -> float:
