@@ -18,6 +18,8 @@ def describe(inputs: Mapping[str, Any], without: Sequence[str] = ()) -> str:
     parts = [str(inputs.get("process", "a stored result"))]
     parts += [setting_name({n: x for n, x in values.items() if n not in without})]
     parts += [f"transformed by {curve['formula']}" for curve in inputs.get("transforms", ())]
+    if "transformed_start" in inputs:
+        parts.append(f"so starting at {_short(inputs['transformed_start'])}")
     if "barrier" in inputs and "barrier" not in without:
         barrier = inputs["barrier"]
         if isinstance(barrier, list):

@@ -8,6 +8,7 @@ from symfpt.methods.montecarlo.paths import sample_zero_mean
 from symfpt.processes.process import Process, definition_of
 from symfpt.questions.arguments import as_window_times
 from symfpt.support.arrays import Array, Seed, as_count, as_seed
+from symfpt.support.notes import warn_of
 
 
 def sample_paths(process: Process, t: ArrayLike, size: int = 1, *, rng: Seed = None) -> Array:
@@ -38,8 +39,10 @@ def sample_paths(process: Process, t: ArrayLike, size: int = 1, *, rng: Seed = N
         raise SymfptError(f"t has the shape {times.shape}; give a one-dimensional array of times.")
     if times.max() > 0:
         definition.check(float(times.max()))
-    paths = sample_zero_mean(definition.law, times, as_count("size", size, 0), as_seed(rng))
-    paths += definition.law.mean(times)
+    law = definition.law.at_times(np.unique(times))
+    warn_of(law.accuracy(np.unique(times)).notes)
+    paths = sample_zero_mean(law, times, as_count("size", size, 0), as_seed(rng))
+    paths += law.mean(times)
     for transform in definition.transforms:
         for block in np.array_split(paths, 1 + paths.size // 2**16):
             block[:] = transform.doubles(block)

@@ -16,7 +16,7 @@ from symfpt.formula.names import canonical_name
 from symfpt.formula.values import exact_value
 from symfpt.methods.table import METHODS, check_options
 from symfpt.processes.arguments import BarrierLike, Number
-from symfpt.processes.barriers import read_barrier
+from symfpt.processes.posing import varied_with_barriers
 from symfpt.processes.process import Process, definition_of
 from symfpt.questions.arguments import as_relative_to, times_or_looks
 from symfpt.questions.comparison import Job, Request, compare
@@ -94,10 +94,10 @@ def sweep(
     barriers = list(barriers) if isinstance(barriers, list | np.ndarray | range) else [barriers]
     jobs: deque[Job] = deque()
     for values in combinations(lists, len(barriers)):
+        varied, read_barriers = varied_with_barriers(definition, values, barriers, side)
         # A copy leaves behind the law that the checks built, which is large.
-        varied = replace(definition.varied(values)) if values else definition
-        for barrier in barriers:
-            read = read_barrier(barrier, side, varied.values)
+        varied = replace(varied) if values else varied
+        for read in read_barriers:
             labels = label_row({name: float(x) for name, x in values.items()}, read.label)
             jobs.append(Job(varied, read, request, labels))
     notes: list[str] = []
