@@ -24,8 +24,9 @@ SF_ERROR_PER_DEPTH = 0.1
 APPROACH = 1.5
 # A rate with a larger relative error is refused.
 UNSETTLED = 0.3
-# Correlations are summed out to this many windows.
-FARTHEST_LAG = 1e8
+# Correlations are summed out to this many windows, over so many lags.
+FARTHER = 1e5
+SUMMED_LAGS = 600
 # Exponents and correlations that differ by less than this are the same, in the window and later.
 SAME_SHAPE = 0.03
 
@@ -38,16 +39,14 @@ class Decay(NamedTuple):
 
 def limit_decay(limit: Limit, rtol: float, solver: Solver) -> Decay:
     """Return the decay rate of a stationary problem."""
-    # A one-sided barrier feels a slow shift of the process in first order, and a band in second.
-    power = len(limit.walls)
-    if _memory_beyond(limit, power, FARTHEST_LAG**0.5 * limit.first_window()) > UNSETTLED:
+    if _memory_beyond(limit, FARTHER * limit.first_window()) > UNSETTLED:
         raise SymfptError(
             "The correlation decays too slowly to be summed, so survival falls more slowly than "
             "any exponential. first_passage(relative_to='sf') gives the tail itself."
         )
     tail = _deep_tail(limit.posed, limit.first_window(), math.inf, rtol, solver)
     rate, error = _settled_rate(tail, with_prefactor=False)
-    error += rate * (limit.error + _memory_beyond(limit, power, tail.window / 2))
+    error += rate * (limit.error + _memory_beyond(limit, tail.window / 2))
     return _checked(Decay(rate, error, tail))
 
 
@@ -101,13 +100,17 @@ def _slope(tail: Tail, end: float) -> tuple[float, float]:
     return float(lever @ depth), float(abs(lever) @ error)
 
 
-def _memory_beyond(limit: Limit, power: int, lag: float) -> float:
-    """Return the share of the integral of |correlation|**power that lies beyond `lag`."""
-    lags = np.geomspace(1e-3 * limit.time_scale, lag * FARTHEST_LAG**0.5, 160)
-    size = abs(correlation(limit.law, lags, np.zeros(1))) ** power
+def _memory_beyond(limit: Limit, lag: float) -> float:
+    """Return the share of the correlation's integral, or of its square's, that lies beyond `lag`.
+
+    One wall feels a slow shift of the process, and any wall a slow change of its amplitude.
+    """
+    lags = np.geomspace(1e-3 * limit.time_scale, lag * FARTHER, SUMMED_LAGS)
+    r = correlation(limit.law, lags, np.zeros(1))
     # The rounding of a correlation that has died out must not add up.
-    parts = np.where(size > 1e-12, size, 0.0) * lags
-    return float(parts[lags > lag].sum() / parts.sum())
+    r = np.where(abs(r) > 1e-12, r, 0.0)
+    parts = [r**power * lags for power in (2, 1)[: 3 - len(limit.walls)]]
+    return max(float(abs(part[lags > lag].sum()) / abs(part).sum()) for part in parts)
 
 
 def _goes_on_alike(survey: Survey, window: float) -> bool:

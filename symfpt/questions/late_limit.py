@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from symfpt.problem.law import Diffusion, Law
 from symfpt.problem.problem import Problem
 from symfpt.problem.start import start_probabilities
+from symfpt.processes.process_law import ProcessLaw
 from symfpt.questions.late_survey import FORGOTTEN, Survey, correlation, shares
 from symfpt.support.arrays import Array
 
@@ -38,8 +39,12 @@ LATE = (1e8, 2.0**38)
 
 
 class Limit(NamedTuple):
-    """`error` is the relative change of a decay rate that the limit's own error may cause."""
+    """The walls' heights are in deviations.
 
+    `error` is the relative change of a decay rate that the limit's own error may cause.
+    """
+
+    process: ProcessLaw
     law: Law
     walls: tuple["FlatWall", ...]
     logarithmic: bool
@@ -47,12 +52,19 @@ class Limit(NamedTuple):
     error: float
 
     def posed(self, window: float) -> Problem:
-        start = start_probabilities(self.law, self.walls, window)
-        return Problem(self.law, self.walls, window, *start)
+        law = self.law
+        if not self.logarithmic:
+            # A law that is given as numbers finds its structure only on a window.
+            start = law.time if isinstance(law, LateLaw) else 0.0
+            fitted = self.process.on_window(start, start + window).centred
+            law = fitted if fitted.stationary else law
+        deviation = math.sqrt(law.variance(0.0))
+        walls = tuple(FlatWall(wall.sign, wall.level * deviation) for wall in self.walls)
+        return Problem(law, walls, window, *start_probabilities(law, walls, window))
 
     def first_window(self) -> float:
-        z = np.array([[wall.level] for wall in self.walls]) / np.sqrt(self.law.variance(0.0))
-        return self.time_scale / max(float(shares(z)[1][0]), 1e-280)
+        outside = shares(np.array([[wall.level] for wall in self.walls]))[1]
+        return self.time_scale / max(float(outside[0]), 1e-280)
 
 
 @dataclass(frozen=True)
@@ -95,13 +107,11 @@ def limit_of(survey: Survey) -> Limit | None:
     law, law_error = _limit_law(survey, logarithmic)
     if law is None:
         return None
-    deviation = math.sqrt(law.variance(0.0))
     signs = [wall.sign for wall, keep in zip(survey.walls, kept, strict=True) if keep]
-    walls = tuple(
-        FlatWall(s, float(height * deviation)) for s, height in zip(signs, z, strict=True)
-    )
+    walls = tuple(map(FlatWall, signs, map(float, z)))
     error = float(LAW_SENSITIVITY * law_error + z_error @ (2 + abs(z) + 4 / width))
-    return Limit(law, walls, logarithmic, 1.0 if logarithmic else survey.memory, error)
+    time_scale = 1.0 if logarithmic else survey.memory
+    return Limit(survey.process, law, walls, logarithmic, time_scale, error)
 
 
 def _extrapolated(values: Array) -> tuple[float, float]:
@@ -136,7 +146,7 @@ def _limit_law(survey: Survey, logarithmic: bool) -> tuple[Law | None, float]:
     if t.size < 2 * STRIDE or not gaps[-STRIDE:].max() < SETTLED:
         return None, 0.0
     smooth = law.differentiable
-    if smooth:
+    if smooth and logarithmic:
         # A velocity that grows against the lag, as in smoothed fBm, leaves a rough limit.
         ends = [
             LateLaw(law, time, logarithmic, True, lag).moments(0, 0)[3] for time in t[[-STRIDE, -1]]

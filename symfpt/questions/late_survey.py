@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from symfpt.errors import SymfptError
 from symfpt.problem.law import Law, Wall
+from symfpt.processes.process_law import ProcessLaw
 from symfpt.support.arrays import Array
 
 # Times since the origin from 1e-30 to 1e30. No round period divides their steps.
@@ -34,13 +35,17 @@ class Survey:
         The time at which the process or the barrier stops being defined, or inf.
     """
 
-    law: Law
+    process: ProcessLaw
     walls: Sequence[Wall]
     origin: float
     since: Array
     z: Array
     doubling: Array
     end: float
+
+    @property
+    def law(self) -> Law:
+        return self.process.centred
 
     @property
     def memory(self) -> float:
@@ -68,9 +73,9 @@ class Survey:
     def first_window(self) -> float:
         """Return a time since the origin by which a fair share of the paths has passed."""
         inside, outside = shares(self.z)
-        passed = (np.cumsum(outside * self.looks) >= FAIR_SHARE) | (inside < FAIR_SHARE * inside[0])
-        nearest = self.z.min(axis=0)
-        first = self.since[np.argmax(passed if passed.any() else nearest <= nearest.min() + 1e-3)]
+        crossings = outside * self.looks
+        passed = (np.cumsum(crossings) >= FAIR_SHARE) | (inside < FAIR_SHARE * inside[0])
+        first = self.since[np.argmax(passed if passed.any() else crossings)]
         return min(float(first), self.end - self.origin)
 
     def z_at(self, since: Array) -> Array:
@@ -89,8 +94,9 @@ def correlation(law: Law, t: Array, s: Array) -> Array:
     return np.divide(law.covariance(t, s), scale, out=np.ones(scale.shape), where=scale > 0)
 
 
-def survey(law: Law, walls: Sequence[Wall], origin: float, end: float) -> Survey:
+def survey(process: ProcessLaw, walls: Sequence[Wall], origin: float, end: float) -> Survey:
     """Follow the process for as long as it is defined."""
+    law = process.centred
 
     def columns(since: Array) -> Array | None:
         try:
@@ -124,7 +130,7 @@ def survey(law: Law, walls: Sequence[Wall], origin: float, end: float) -> Survey
                 else:
                     low, last = middle, part
             table, end = np.hstack([table, last]), min(origin + low, end)
-    return Survey(law, walls, origin, table[0], table[3:], table[1], float(end))
+    return Survey(process, walls, origin, table[0], table[3:], table[1], float(end))
 
 
 def _marginals(law: Law, walls: Sequence[Wall], t: Array) -> tuple[Array, Array]:

@@ -45,7 +45,7 @@ def endless(process: Process, barrier: BarrierLike, side: str, t0: float) -> End
         max(float(t0), definition.first_time),
         definition.description.end(definition.values),
     )
-    surveyed = survey(definition.law.centred, walls_of(definition, read, side), origin, end)
+    surveyed = survey(definition.law, walls_of(definition, read, side), origin, end)
     inputs = definition.describe() | read.describe() | ({"t0": origin} if origin else {})
     return Endless(_Posing(definition, read, t0, surveyed), surveyed, inputs)
 

@@ -1,4 +1,4 @@
-import tracemalloc
+import gc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -7,6 +7,8 @@ import pytest
 import symfpt
 from symfpt import Process
 from symfpt.codegen import formulas
+from symfpt.problem.solution import Solution
+from symfpt.questions import sweeps
 
 
 def test_a_sweep_derives_once_and_matches_single_runs(monkeypatch):
@@ -32,17 +34,19 @@ def test_bad_sweeps_are_refused_before_any_work():
         symfpt.sweep(process, [], 1)
 
 
-@pytest.mark.filterwarnings("ignore::symfpt.errors.SymfptWarning")
-def test_a_sweep_keeps_only_its_numbers():
-    def peak(settings):
-        tracemalloc.start()
-        symfpt.sweep(
-            Process("matern32"), list(3 + np.arange(settings) / 64), 1, "montecarlo", **few
-        )
-        largest = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-        return largest
+def test_a_sweep_keeps_no_solutions(monkeypatch):
+    def counting(job, executor):
+        alive.append(sum(type(value) is Solution for value in gc.get_objects()))
+        return compare(job, executor)
 
-    few = {"paths": 100, "steps": 64, "rng": 0}
-    peak(2)
-    assert peak(42) - peak(2) < 40 * 5000
+    alive, compare = [], sweeps.compare
+    monkeypatch.setattr(sweeps, "compare", counting)
+    symfpt.sweep(Process("matern32"), [3, 4, 5], 1, "hertz")
+    assert len(alive) == 3
+    assert max(alive) == alive[0]
+
+
+def test_a_swept_parameter_may_belong_to_the_barrier():
+    table = symfpt.sweep(Process("matern32"), ["b"], 2, "hertz", parameters={"b": [3, 4]}, t0=1)
+    single = symfpt.first_passage(Process("matern32"), 4, 1, "hertz")
+    assert table["hertz_cdf"][1] == pytest.approx(single.cdf)
