@@ -131,9 +131,11 @@ def _goes_on_alike(survey: Survey, window: float) -> bool:
     if not all(within(*pair, SAME_SHAPE) for pair in zip(shape(seen), shape(later), strict=True)):
         return False
     heights = [(wall.height(origin + seen), wall.height(origin + later)) for wall in survey.walls]
-    if len(heights) > 1 and not escaping(survey).any():
+    if len(heights) > 1:
         width, later_width = (first + second for first, second in zip(*heights, strict=True))
-        if not within(width, later_width, SAME_SHAPE / 10 * width.max()):
+        slack = SAME_SHAPE / 10 * width.max()
+        widens = escaping(survey).any() and np.ptp(width) > slack
+        if not (widens or within(width, later_width, slack)):
             return False
     for now, then in heights:
         drift = np.polyfit(seen, now, 1)[0] if not within(now, then, 0.01 * np.ptp(now)) else 0.0

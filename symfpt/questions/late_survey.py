@@ -60,9 +60,10 @@ class Survey:
     @property
     def closes(self) -> bool:
         """Whether there is a time that no path survives."""
-        shut = self.z.sum(axis=0) <= 0 if len(self.walls) > 1 else self.z[0] == -np.inf
+        if np.any(self.z == -np.inf) or len(self.walls) == 1:
+            return bool(np.any(self.z == -np.inf))
         # Far from the mean, rounding alone would close a band.
-        return bool(np.any(shut & ~(np.isfinite(self.z) & (abs(self.z) > 1e12)).any(axis=0)))
+        return bool(np.any(self.z.sum(axis=0) < -1e-12 * abs(self.z).min(axis=0)))
 
     @property
     def looks(self) -> Array:

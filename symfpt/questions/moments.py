@@ -202,7 +202,7 @@ def _is_free_walk(survey: Survey, limit: Limit) -> bool:
 
 
 def _crossings_to_come(survey: Survey) -> np.ndarray:
-    crossings = shares(survey.z)[1] * survey.looks * np.minimum(survey.z**2 + 1, 1e3).max(axis=0)
+    crossings = shares(survey.z)[1] * survey.looks * (1 + survey.z.min(axis=0).clip(0, 40) ** 2)
     return np.cumsum(crossings[::-1])[::-1]
 
 

@@ -14,6 +14,7 @@ BROWNIAN = Process("min(t, s)")
     [
         (BROWNIAN, 1, "power", 0.5, 1e-6),
         (BROWNIAN, (-1, 1), "exponential", math.pi**2 / 8, 1e-6),
+        (Process("min(t, s)", mean="t"), (-1, 1), "exponential", math.pi**2 / 8 + 0.5, 1e-6),
         # The lowest eigenfunction is x**2 - 1.
         (Process("exp(-tau)").given(x0=0), (-1, 1), "exponential", 2, 1e-6),
         # The barrier's start is forgotten, however slowly.
@@ -25,7 +26,17 @@ BROWNIAN = Process("min(t, s)")
         (Process("random_acceleration"), 1, "power", 1 / 4, 0.01),
         (Process("fbm", H=0.75), 1, "power", 1 / 4, 0.03),
     ],
-    ids=["brownian", "band", "ou band", "slow barrier", "drift", "sech", "acceleration", "fbm"],
+    ids=[
+        "brownian",
+        "band",
+        "drifting band",
+        "ou band",
+        "slow barrier",
+        "drift",
+        "sech",
+        "acceleration",
+        "fbm",
+    ],
 )
 def test_known_exponents(process, barrier, kind, exponent, share):
     found = persistence(process, barrier, rng=0)
