@@ -25,12 +25,13 @@ from symfpt.support.notes import warn_of
 SMOOTH_RTOL = 5e-3
 ROUGH_RTOL = 2e-2
 EXACT_RTOL = 2e-7
-# Below the median the cdf's error stays the same, until a level's has grown by this factor.
-LOW_LEVEL_SLACK = 10.0
+# Below the median the cdf's error stays the same, until the probit's has grown by this factor, or
+# to this size.
+LOW_LEVEL_SLACK, LOOSEST_PROBIT = 25.0, 0.15
 # The share of the error that is left to the solves; the rest is for interpolation.
 SOLVE_SHARE = 0.6
 # Below this probit the cdf is small enough to be worth a tolerance of its own.
-LOW_TAIL = -2.0
+LOW_TAIL = -2.9
 # A solve with a larger relative error in the smaller probability is of no use.
 USELESS = 0.6
 # The search for the bulk starts at this probit, and climbs by this many deviations.
@@ -38,7 +39,7 @@ FIRST_PROBIT = 2.3
 CLIMB = 1.0
 MOST_FIRST_SOLVES = 40
 # How near to the lowest possible level a barrier may come, in deviations.
-NEAREST_SAMPLED = 1e-3
+NEAREST_SAMPLED = 1e-6
 NEAREST_EXACT = 1e-8
 
 
@@ -74,7 +75,7 @@ def maximum(
     rtol : float, optional
         The error allowed in a level, as a share of the maximum's own spread. By default 5e-3,
         2e-2 for a rough process, and 2e-7 for one that needs no sampling. Levels below the median
-        may be up to ten times less accurate.
+        may be up to 25 times less accurate.
 
     Returns
     -------
@@ -134,7 +135,8 @@ class _Probits:
         return self.levels.level(self.scale.offset(position))
 
     def allowed(self, y: float) -> float:
-        return self.rtol * math.exp(min(min(y, 0.0) ** 2 / 2, math.log(LOW_LEVEL_SLACK)))
+        slack = math.exp(min(min(y, 0.0) ** 2 / 2, math.log(LOW_LEVEL_SLACK)))
+        return min(self.rtol * slack, LOOSEST_PROBIT)
 
     def __call__(self, x: float, expected: float) -> Node | None:
         offset = float(self.scale.offset(np.array(x)))

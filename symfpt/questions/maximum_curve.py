@@ -14,8 +14,8 @@ import numpy as np
 from symfpt.errors import SymfptError
 from symfpt.support.arrays import Array
 
-BULK = (-1.6, 1.9)
-STEP = 1.4
+BULK = (-1.2, 1.9)
+STEP, LEAST_STEP = 1.4, 0.9
 # In a tail each step in y is this share of |y|.
 TAIL_STEP = 0.6
 # Probabilities of 1e-12 and 1e-290.
@@ -171,7 +171,8 @@ class AdaptiveCurve(Curve):
             while len(nodes) < MOST_NODES and (
                 direction * (goal - nodes[-1].y) > 0 or not nodes[1:]
             ):
-                if not (node := self._beyond(nodes, direction, STEP)):
+                rise = np.clip(abs(goal - nodes[-1].y) + LEAST_STEP / 2, LEAST_STEP, STEP)
+                if not (node := self._beyond(nodes, direction, rise)):
                     break
                 nodes.append(node)
         super().__init__(self._settled(nodes, -np.inf, np.inf))
@@ -183,7 +184,7 @@ class AdaptiveCurve(Curve):
         # The other tail stays out of it, since it may or may not have been asked for.
         pieces = self.bulk + tail if direction > 0 else tail + self.bulk
         nodes = [*(piece.low for piece in pieces), pieces[-1].high][::direction]
-        step = min(max(STEP, TAIL_STEP * abs(end.y)), abs(DEEPEST[direction] - end.y) + 0.2)
+        step = min(max(LEAST_STEP, TAIL_STEP * abs(end.y)), abs(DEEPEST[direction] - end.y) + 0.2)
         if not (node := self._beyond(nodes, direction, step)):
             return False
         added = tuple(self._settled([*nodes, node], *sorted([end.x, node.x])))

@@ -25,6 +25,8 @@ COLUMNS = ("level", "level_error", "cdf", "sf", "error")
 FORMULAS = {"davenport": "Davenport's formula", "vanmarcke": "Vanmarcke's formula"}
 NAMES = {"upper": "Largest value", "lower": "Largest value of -x", "both": "Largest |x|"}
 FACTOR_PREFIX = "peak_factor_"
+# A probability with a larger error is not given without it, or without a warning.
+LARGE_ERROR = 0.05
 PLOT_POINTS = 200
 
 
@@ -134,6 +136,11 @@ class Maximum(DrawnResult):
         if np.isnan(levels).any():
             raise SymfptError("A level is NaN; give numbers.")
         found = self._answer(lambda: self._distribution.probabilities(levels.ravel()))
+        if found[2].max(initial=0) > LARGE_ERROR and not with_error:
+            level = levels.ravel()[found[2].argmax()]
+            warn_of(
+                [f"The probability at the level {level:g} has an error of {found[2].max():.2g}."]
+            )
         value, error = (found[i].reshape(levels.shape)[()] for i in (which, 2))
         return (value, error) if with_error else value
 
@@ -157,7 +164,13 @@ class Maximum(DrawnResult):
                 rows[level] = error
         level, level_error = np.array(sorted(rows.items())).T
         sf, error = self.sf(level, with_error=True)
-        return dict(zip(COLUMNS, (level, level_error, self.cdf(level), sf, error), strict=True))
+        return dict(
+            zip(
+                COLUMNS,
+                (level, level_error, self.cdf(level, with_error=True)[0], sf, error),
+                strict=True,
+            )
+        )
 
     def _title(self) -> str:
         if "t" not in self.inputs:
@@ -184,7 +197,7 @@ class Maximum(DrawnResult):
     def _chart(self) -> Chart:
         ends = self._table["level"][np.isfinite(self._table["level"])]
         level = np.linspace(ends[0], ends[-1], PLOT_POINTS)
-        cdf, (sf, error) = self.cdf(level), self.sf(level, with_error=True)
+        cdf, (sf, error) = self.cdf(level, with_error=True)[0], self.sf(level, with_error=True)
         mean, factors = self.mean(), self.peak_factors
         lines = [Line(level, cdf, band=(cdf - error, cdf + error))]
         height = np.array([0.0, 1.0])
