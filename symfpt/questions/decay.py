@@ -19,7 +19,9 @@ from symfpt.support.arrays import Array
 SAMPLED_DEPTH = 24.0
 EXACT_DEPTH = 120.0
 # The error of sf that gives the rate a relative error of 1, as a share of the depth.
-SF_ERROR_PER_DEPTH = 0.1
+SF_ERROR_PER_DEPTH = 0.2
+# The error of -log(sf) builds up along the way, so it moves a fitted rise by at most this multiple.
+RISE_ERROR = 1.2
 # What is left of the approach, against the change over the last doubling. It is 1 for a 1/t law.
 APPROACH = 1.5
 # A rate with a larger relative error is refused.
@@ -73,11 +75,11 @@ def _deep_tail(
         return followed(
             posed, tail.window * EXACT_DEPTH / SAMPLED_DEPTH, EXACT_DEPTH, solver, longest
         )
-    depth = min(float(tail.depths(1.0)[0]), SAMPLED_DEPTH)
-    if not tail.solution.converged or depth < SAMPLED_DEPTH / 4:
+    (depth,), (error,) = tail.depth(np.array([tail.window]))
+    allowed = SF_ERROR_PER_DEPTH * depth * rtol
+    if error <= allowed or not tail.solution.converged or depth < SAMPLED_DEPTH / 4:
         return tail
-    solution = solver(posed(tail.window), SF_ERROR_PER_DEPTH * depth * rtol, tail=True)
-    return tail._replace(solution=solution)
+    return tail._replace(solution=solver(posed(tail.window), allowed, tail=True))
 
 
 def _settled_rate(tail: Tail, *, with_prefactor: bool) -> tuple[float, float]:
@@ -97,7 +99,7 @@ def _slope(tail: Tail, end: float) -> tuple[float, float]:
     lever = weights * (t / end - 0.75)
     lever /= lever @ t
     depth, error = tail.depth(t)
-    return float(lever @ depth), float(abs(lever) @ error)
+    return float(lever @ depth), float(RISE_ERROR * error.max() / (end / 2))
 
 
 def _memory_beyond(limit: Limit, lag: float) -> float:

@@ -17,11 +17,11 @@ EXACT_RTOL = 1e-7
 DEEPEST = {False: 27.0, True: 120.0}
 DEEPENING = 1.5
 # The first depth, beyond that at which sf equals rtol.
-MARGIN = 4.0
+MARGIN = 6.0
 # The shares of the error for what lies beyond the window, and for the window's tail and bulk.
 REST_SHARE, TAIL_SHARE, BULK_SHARE = 0.1, 0.25, 0.6
-# The bulk ends where this share of the paths survives.
-BULK_SURVIVORS = 0.03
+# The bulk ends where the share of the paths that survive is so many tolerances.
+BULK_SURVIVORS = 2.0
 # A tail is lighter than any power if its slope on log-log axes grows so much in a doubling.
 STEEPENING = 1.1
 # A mean of which more than this may lie beyond the window is refused.
@@ -51,7 +51,7 @@ def integrated(
             exact, rtol = True, min(rtol, EXACT_RTOL)
         rest = _rest(survey, tail, power)
         mean, std, _, _ = _moments(tail.solution, tail.solution, np.zeros(2))
-        wanted = REST_SHARE * rtol * np.array([mean, std**2 if (power or 3) > 2 else np.inf])
+        wanted = REST_SHARE * rtol * np.array([mean, 10 * std**2 if (power or 3) > 2 else np.inf])
         stuck = tail.depths(1.0)[0] < depth / 2 or not tail.solution.converged
         if np.all(rest <= wanted) or depth >= DEEPEST[exact] or stuck:
             break
@@ -68,7 +68,7 @@ def _refined(
 ) -> tuple[Moments, Tail]:
     """Solve the bulk to an absolute error, and the tail to a relative one, each as it needs."""
     origin, inside = problem.survey.origin, tail.start_inside
-    last_level = np.array([1 - BULK_SURVIVORS * inside])
+    last_level = np.array([1 - min(BULK_SURVIVORS * rtol, 0.1) * inside])
     bulk_end = float(first_reaching(tail.solution, last_level)[0])
     mean = _moments(tail.solution, tail.solution, rest).mean
     bulk, allowed = tail.solution, rtol * mean

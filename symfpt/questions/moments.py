@@ -21,7 +21,7 @@ from symfpt.questions.describing import describe
 from symfpt.questions.late_limit import Limit, escaping, limit_of
 from symfpt.questions.late_survey import Survey, shares
 from symfpt.questions.moment_integrals import Moments, integrated
-from symfpt.questions.solver import Solver
+from symfpt.questions.solver import MISSED, Solver
 from symfpt.questions.tail import Endless, endless
 from symfpt.support.arrays import Seed, as_seed
 from symfpt.support.notes import warn_of
@@ -230,7 +230,7 @@ def _chance(solution: Solution, survey: Survey, solver: Solver) -> tuple[bool, f
 
 
 def _note_shortfalls(moments: Moments, rtol: float, solver: Solver) -> None:
-    if moments.mean_error > 1.2 * rtol * moments.mean:
+    if moments.mean_error > MISSED * rtol * moments.mean:
         solver.note(
             f"The mean's error is {moments.mean_error / moments.mean:.2g} of it, and not "
             f"rtol={rtol:g}: the tail is long, or the work limit was reached."

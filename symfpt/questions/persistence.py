@@ -16,7 +16,7 @@ from symfpt.questions.arguments import as_rtol
 from symfpt.questions.decay import direct_decay, limit_decay
 from symfpt.questions.describing import describe
 from symfpt.questions.late_limit import escaping, limit_of
-from symfpt.questions.solver import Solver
+from symfpt.questions.solver import MISSED, Solver
 from symfpt.questions.tail import Tail, endless
 from symfpt.support.arrays import Seed, as_seed
 from symfpt.support.notes import warn_of
@@ -153,7 +153,7 @@ def persistence(
     limit = limit_of(survey)
     rtol = rtol or (SMOOTH_RTOL if (limit or survey).law.differentiable else ROUGH_RTOL)
     decay = limit_decay(limit, rtol, solver) if limit else direct_decay(problem, rtol, solver)
-    if decay.error > rtol * decay.rate:
+    if decay.error > MISSED * rtol * decay.rate:
         solver.note(
             f"The exponent's error is {decay.error / decay.rate:.2g} of it, and not rtol={rtol:g}: "
             "the limit is approached slowly, or the work limit was reached."

@@ -9,6 +9,8 @@ from symfpt.problem.problem import Problem
 from symfpt.problem.solution import Solution
 
 LOOSEST_RTOL = 0.25
+# An error is itself an estimate, so only one of so many tolerances gets a warning.
+MISSED = 1.5
 # Notes that begin with the same so many characters say the same of two solves.
 SAME_NOTE = 40
 
