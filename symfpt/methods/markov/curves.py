@@ -1,5 +1,6 @@
 """The distribution, from the density on each panel. Each tail is summed from its own end."""
 
+import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -22,7 +23,7 @@ from symfpt.problem.solution import Curves
 from symfpt.support.arrays import Array
 
 # The density changes by at most exp(STEEPEST) in a cell, and is then interpolated to CELL_ERROR.
-STEEPEST = 5.0
+STEEPEST = 8.0
 CELL_ERROR = 1e-9
 FEWEST_CELLS, MOST_CELLS = 4, 2048
 # Probabilities below this are not followed.
@@ -106,6 +107,7 @@ class Distribution:
         window: float,
     ) -> None:
         self.ending, self.inside, self.abrupt, self.window = ending, inside, abrupt, window
+        self._last: tuple[Array, list[Curves]] | None = None
         self.beyond = np.array(beyond)[:, None]
         self.spans = np.array([part.panel[:4] for part in pieces]).T
         self.ends = np.array([part.panel.end for part in pieces])
@@ -133,6 +135,14 @@ class Distribution:
         return np.unique([0.0, *times[times < self.window * (1 - KINK_MARGIN)], self.window])
 
     def __call__(self, t: Array, wall: int | None = None) -> Curves:
+        # The whole and its sides are read at the same times, one after the other.
+        last = self._last
+        if last is None or not np.array_equal(last[0], t):
+            last = self._last = np.array(t), self._read(t)
+        return copy.deepcopy(last[1][0 if wall is None else wall + 1])
+
+    def _read(self, t: Array) -> list[Curves]:
+        """Return the curves of the whole, and then those of each wall."""
         # At a kink, the density is that from the left.
         panel = np.searchsorted(self.ends * (1 + 8 * EPSILON), t)
         past, panel = panel == self.ends.size, np.minimum(panel, self.ends.size - 1)
@@ -171,10 +181,15 @@ class Distribution:
         cdf = np.where(backward & (sf < 0.5), 1 - sf, total)
         error = np.where(backward & (sf < 0.5), sf_error, np.where(past, sf_error, 0) + total_error)
         error += SMALLEST * (t > 0)
-        if wall is not None:
-            own = passed[wall] * np.divide(cdf, total, out=np.ones(t.size), where=total > 0)
-            error = passed_error[wall] + abs(own - passed[wall]) + np.where(past, sf_error, 0)
-            cdf, pdf, pdf_error = own, pdf[[wall]], pdf_error[[wall]]
+        own = passed * np.divide(cdf, total, out=np.ones(t.size), where=total > 0)
+        own_error = passed_error + abs(own - passed) + np.where(past, sf_error, 0) + SMALLEST
         # Whatever lies outside these bounds does so by less than its error.
-        cdf, sf, pdf = np.clip(cdf, 0, 1), np.clip(sf, 0, 1), np.maximum(pdf, 0).sum(axis=0)
-        return Curves(cdf, sf, pdf, error, pdf_error=pdf_error.sum(axis=0))
+        sf, pdf = np.clip(sf, 0, 1), np.maximum(pdf, 0)
+        whole = cdf, pdf.sum(axis=0), error, pdf_error.sum(axis=0)
+        return [
+            Curves(np.clip(cdf, 0, 1), sf, pdf, error, pdf_error=pdf_error)
+            for cdf, pdf, error, pdf_error in (
+                whole,
+                *zip(own, pdf, own_error, pdf_error, strict=True),
+            )
+        ]

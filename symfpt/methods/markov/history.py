@@ -13,9 +13,9 @@ from symfpt.methods.markov.polynomials import DEGREE, GAUSS, WEIGHTS, drops, in_
 from symfpt.support.arrays import Array
 
 # Towards the present, each cell is this many times shorter than the one before.
-GRADING = 5.0
+GRADING = 7.0
 # A Gauss rule integrates a normal density over this many deviations to 1e-11,
-WIDEST = 6.5
+WIDEST = 8.0
 # and from this many on there is nothing to integrate.
 NEGLIGIBLE = 6.5
 MOST_CELLS = 100_000

@@ -24,6 +24,8 @@ MOST_ROUNDS = 120
 LONGEST_PANEL = 1.4
 # A fixed start is in reach from this v on, where sinh is as good as exp.
 FIRST_REACH = 3.0
+# If it starts like Brownian motion, the wall is then near the bulk of the paths at this v.
+FIRST_BULK = FIRST_REACH + math.log(FAR / 6.5)
 # Larger heights would leave too few digits for the small ones in the same panel.
 HIGHEST = 100.0
 # Within this many deviations of the mean, a wall moves by no more than as many in a panel.
@@ -114,10 +116,10 @@ def _first_spans(problem: Problem) -> Array:
     spans = []
     for start, end, scale in zip(starts, ends, scales, strict=True):
         top = math.asinh(math.sqrt((end - start) / scale))
-        skipped = FIRST_REACH if start == 0 and variance[0] == 0 else 0.0
-        count = math.ceil((top - skipped) / LONGEST_PANEL - 1e-9)
-        cuts = [skipped + (top - skipped) * i / count for i in range(count)] + [top]
-        cuts = [0.0, *cuts] if skipped else cuts
+        cuts = [0.0, FIRST_REACH, FIRST_BULK] if start == 0 and variance[0] == 0 else [0.0]
+        *cuts, low = [cut for cut in cuts if cut < top * (1 - 1e-9)]
+        count = math.ceil((top - low) / LONGEST_PANEL)
+        cuts += [low + (top - low) * i / count for i in range(count)] + [top]
         spans += [(start, end, scale, a, b) for a, b in itertools.pairwise(cuts)]
     return np.array(spans)
 
@@ -125,7 +127,7 @@ def _first_spans(problem: Problem) -> Array:
 def _time_out_of_reach(problem: Problem, end: float) -> float:
     """Return a time before which no path from a fixed start can be at a wall."""
     for _ in range(60):
-        times = end * 2.0 ** -np.arange(16)
+        times = end * 2.0 ** -np.arange(0, 16, 0.25)
         near = np.flatnonzero(~(_standardised(problem, times)[1] > FAR).all(axis=0))
         if not near.size or near[-1] < times.size - 1:
             return float(times[near[-1] + 1 if near.size else 0])

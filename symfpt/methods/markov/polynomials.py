@@ -7,7 +7,7 @@ from numpy.polynomial import chebyshev, legendre
 
 from symfpt.support.arrays import Array
 
-DEGREE = 16
+DEGREE = 20
 ORDERS = np.arange(DEGREE + 1)
 
 

@@ -36,7 +36,7 @@ from symfpt.support.arrays import Array
 # The error of the quadratures, as a share of the terms of the equation.
 QUADRATURE_ERROR = 1e-12
 # The exponent that the cell next to the diagonal may reach.
-FIRST_EXPONENT = 6.0
+FIRST_EXPONENT = 12.0
 MOST_LEVELS = 60
 SHORTEST_LAG = 1e-300
 # The error of a panel grows about as this power of its length.
