@@ -32,6 +32,9 @@ HIGHEST = 100.0
 BULK = 6.0
 # Kinks are known to this share of their time, and the intensity may jump at one.
 KINK_MARGIN = 2e-13
+TIME_ROUNDING = 8 * EPSILON
+# A stretch that cannot be resolved is tolerated within this share of the end.
+LAST_MOMENT = 1e-11
 # After this lag in theta, nothing is remembered.
 LONGEST_LAG = 40.0
 # The correlation across a panel must confirm the clock to this.
@@ -57,6 +60,11 @@ class _Samples(NamedTuple):
     heights: Array  # by stretch, wall and node
     rates: Array
 
+    @property
+    def grain(self) -> Array:
+        """How much a relative error of the times is magnified as a share of each stretch."""
+        return self.ends[:, 1] / (self.ends[:, 1] - self.ends[:, 0])
+
     def rows(self, index: Array) -> "_Samples":
         return _Samples(*(array[index] for array in self))
 
@@ -76,7 +84,7 @@ def build_mesh(problem: Problem) -> Mesh:
         accepted.append(samples.rows(resolved & wanted))
         sliver = ~resolved & wanted & (end - begin <= 64 * EPSILON * end)
         if sliver.any():
-            if begin[sliver].min() < min(last, problem.window) * (1 - 1e3 * EPSILON):
+            if begin[sliver].min() < min(last, problem.window) * (1 - LAST_MOMENT):
                 raise UnsolvableError
             last, complete = begin[sliver].min(), False
         spans = np.repeat(spans[~resolved & (begin < last)], 2, axis=0)
@@ -161,9 +169,8 @@ def _is_resolved(samples: _Samples) -> Array:
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
     low, high = heights.min(axis=2), heights.max(axis=2)
     size, change = np.maximum(-low, high).max(axis=1), (high - low).max(axis=1)
-    # The rounding of the times, as a share of the panel, sets a floor.
-    grain = samples.ends[:, 1] / (samples.ends[:, 1] - samples.ends[:, 0])
-    smooth = height_errors <= TOLERANCE * (1 + size) / 4 + 8 * EPSILON * grain * change
+    grain = samples.grain
+    smooth = height_errors <= TOLERANCE * (1 + size) / 4 + TIME_ROUNDING * grain * change
     smooth &= (size <= HIGHEST) & ~((low < BULK) & (high > -BULK) & (high - low > BULK)).any(axis=1)
     steady = rate_errors <= TOLERANCE + np.minimum(KINK_MARGIN * grain, 1e-3)
     steady |= abs(samples.rates).max(axis=1) < TOLERANCE**2
@@ -184,8 +191,9 @@ def _panels(problem: Problem, samples: _Samples) -> list[Panel]:
     scale = np.sqrt(samples.end_variances).prod(axis=1)
     correlation = np.where(scale > 0, problem.law.covariance(*samples.ends.T) / scale, 0.0)
     miss = abs(np.exp(-(rates @ INTEGRAL).sum(axis=1)) - correlation)
+    miss -= rate_errors + TIME_ROUNDING * samples.grain
     # A negative correlation means that x has passed through 0 and changed its sign.
-    if not np.all(np.where(quiet, -correlation, miss - rate_errors) <= CLOCK_CHECK):
+    if not np.all(np.where(quiet, -correlation, miss) <= CLOCK_CHECK):
         raise UnsolvableError
     lags = -np.log(np.clip(correlation, math.exp(-LONGEST_LAG), 1.0))
     rates[quiet, 0], rate_errors[quiet] = lags[quiet] / 2, 0.0

@@ -44,7 +44,7 @@ def test_a_clock_a_scale_and_a_mirror_change_nothing(seed):
         if seed % 3 == 0:
             process = process.given(x0=0)
         if seed < 3:
-            return solve_markov(pose(process, upper * scale, window, ["lower", "upper"][scale > 0]))
+            return solve_markov(pose(process, upper * scale, window, "upper" if scale > 0 else "lower"))
         return solve_markov(pose(process, tuple(sorted([-lower * scale, upper * scale])), window))
 
     plain = solved("{0}", 1, clock.max())
