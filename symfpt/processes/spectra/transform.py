@@ -117,7 +117,7 @@ def _end_derivatives(count: int) -> Array:
 
 
 def _inverse_powers(turn: Array, count: int) -> Array:
-    return np.cumprod(np.broadcast_to(1 / turn[:, None], (turn.size, count)), axis=1)
+    return np.cumprod(np.ones(count) / turn[:, None], axis=1, dtype=float)
 
 
 def _by_parts(density: Density, lag: float) -> NDArray[np.bool_]:
