@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from symfpt.codegen.cache import cached
+from symfpt.codegen.cache import cached, process_source
+from symfpt.errors import SymfptError
 from symfpt.processes.curves import Curve, Parameters
 from symfpt.processes.description import Description
 from symfpt.runtime.vector import DOUBLES
@@ -47,7 +48,25 @@ class Solvable(Description):
         return Recipe(form["covariance"], form["mean"], steps=tuple(steps))
 
     def why_no_recipe(self, values: Parameters) -> str:
+        if self.recipe(values):
+            return "its closed form is too long to differentiate"
         return self.closed_form(tuple(values)).get("why_numeric", _SINGULAR)
+
+    def accepts(self, recipe: Recipe) -> bool:
+        """Tell whether to use a recipe, which a start or a mean may have made too long."""
+        return _is_derivable(recipe)
+
+
+@functools.lru_cache(maxsize=256)
+def _is_derivable(recipe: Recipe) -> bool:
+    def attempt() -> str:
+        try:
+            process_source(recipe)
+        except SymfptError:  # If the user's mean is at fault, the numeric law says so.
+            return "no"
+        return "yes"
+
+    return cached(("derivable", recipe), attempt) == "yes"
 
 
 def _vanishes(divisor: tuple[str, list[str]], values: Parameters) -> bool:

@@ -43,10 +43,7 @@ class TwoTimes:
         self._entries = xx, x1x2 - xx, xv, x1v2, dd, x2v1 - xv, x2v2 - x1v2, vv, v1v2, v2v2
         *_, pp, qq, pq = _given_positions(*self._entries, xx, xx)
         self._determinant = pp * qq - pq**2
-        # A law whose derivatives are numerical states their error, as a share of <v v>.
-        growth, stated = 1 + (xx + x2x2) / dd, getattr(law, "moment_error", 0.0)
-        error = (EPSILON * growth + stated * np.sqrt(growth)) * (vv + v2v2)
-        doubt = error * (pp + qq) / self._determinant
+        doubt = EPSILON * (vv + v2v2) * (1 + (xx + x2x2) / dd) * (pp + qq) / self._determinant
         self._doubt = np.where((dd > 0) & (pp > 0) & (self._determinant > 0), doubt, np.inf)
         self.is_close = (dd < CLOSE * xx) & (lag**2 * vv < xx)
         chosen = np.flatnonzero((self._doubt > rtol) & self.is_close & (lag > 0))

@@ -124,8 +124,7 @@ class SpectrumNumbers(Spectrum):
     def call(self) -> tuple[str, ...]:
         return self._call(self.label)
 
-    @property
-    def why_numeric(self) -> str:
+    def why_no_recipe(self, values: Parameters) -> str:
         return "its spectrum is known only as numbers"
 
     @functools.cached_property
