@@ -188,7 +188,10 @@ class Conditioned(ProcessLaw):
         return WithMean(tabulated(WHAT, law, start, end, rounding), _MeanOf(law))
 
     def at_times(self, times: Array) -> ProcessLaw:
-        exact = self._given(self.prior.at_times(np.union1d(times, self.readings.times)))
+        prior = self.prior
+        if not self.readings.of_velocity.any():
+            prior = prior.at_times(np.union1d(times, self.readings.times))
+        exact = self._given(prior)
         law, rounding = _with_loadings(exact, exact, times[0], times[:: 1 + times.size // PROBES])
         if not rounding or times.size < 2:
             return law

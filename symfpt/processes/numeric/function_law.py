@@ -3,7 +3,7 @@
 import contextlib
 import functools
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -63,10 +63,11 @@ class CovarianceFunction(Description):
 
 @dataclass(frozen=True, eq=False)
 class FunctionLaw(ProcessLaw):
-    """A covariance function for which no window is known yet."""
+    """A covariance function for which no window is known yet, or which is used `at_looks` alone."""
 
     function: UserFunction
     of_lag: bool
+    at_looks: bool = False
 
     def _as_given(self, t: ArrayLike, s: ArrayLike) -> Array:
         return self.function(abs(np.subtract(t, s))) if self.of_lag else self.function(t, s)
@@ -96,7 +97,7 @@ class FunctionLaw(ProcessLaw):
 
     @property
     def differentiable(self) -> bool:
-        return self.on_window(0.0, self._first_span).differentiable
+        return not self.at_looks and self.on_window(0.0, self._first_span).differentiable
 
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         reach = abs(np.subtract(t, s)) if self.of_lag else np.maximum(t, s)
@@ -109,7 +110,7 @@ class FunctionLaw(ProcessLaw):
         grids = [times[:: 1 + times.size // CHECKED_LOOKS], times[-CHECKED_LOOKS:]]
         noise = checks.rounding_in(self._as_given, grids)
         if noise <= HARMLESS_NOISE * self.variance(grids[0]).max():
-            return self
+            return replace(self, at_looks=True)
         return tabulated_at(checks.WHAT, self, times, noise)
 
 
