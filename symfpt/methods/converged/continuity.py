@@ -40,7 +40,7 @@ GAIN_ERROR_BY_EXPONENT = {0.0: 1.0, 0.1: 0.05, 0.2: 0.004, 0.5: 0.001, 0.6: 0.02
 # From this exponent on the bias is proportional to the offset, and extrapolation alone removes it.
 SMOOTH_EXPONENT = 1.25
 # Paths count as white noise where their exponent is below this share of that at the finest scale.
-WHITE_SHARE = 0.1
+WHITE_SHARE = 0.4
 # What Richardson's rule leaves is taken as this share of its change from the level before. For
 # smooth paths that holds if the next term of the bias goes as step**1.6 or faster; it goes as
 # step**2 to step**4. For rough ones it is a margin on a next term in the cube of the missed height.
@@ -60,9 +60,10 @@ class Continuity:
     ----------
     shifts
         How far the walls are lowered.
-    doubts, turn_doubts
-        How far that may be off, in a way that extrapolation would not show: within a cell, and at
-        the knot between two.
+    doubts
+        How far that may be off, in a way that extrapolation would not show.
+    turns
+        What is added to both at the knot between two cells.
     spreads
         The deviation of the middle step's increment, to which the shift belongs. NaN if smooth.
     coarseness
@@ -73,7 +74,7 @@ class Continuity:
 
     shifts: Array
     doubts: Array
-    turn_doubts: Array
+    turns: Array
     spreads: Array
     coarseness: Array
     smooth: Array
@@ -101,7 +102,7 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
     offsets, spreads, exponents = _offsets(law, start, end, SHALLOW if law.differentiable else DEEP)
     if len(offsets) < DEEP and (exponents[-1] < SMOOTH_EXPONENT).any():
         offsets, spreads, exponents = _offsets(law, start, end, DEEP)
-    gains = _look_up(GAIN_BY_EXPONENT, exponents) * offsets
+    gains, errors = _gains(offsets, exponents)
     # The scales below these go on as a geometric series.
     gains[-1] /= 1 - 0.5 ** np.maximum(exponents[-1], 0.01)
 
@@ -112,7 +113,7 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
     drift = standardise(closing * steps, spreads)
     kept, either_way = (np.interp(d, *_gain_under_drift()) for d in (drift, abs(drift)))
     smooth = np.minimum.accumulate(exponents[::-1], axis=0)[::-1] >= SMOOTH_EXPONENT
-    doubts = _from_finest(gains * kept * _gain_error(exponents, offsets) * ~smooth)
+    doubts = _from_finest(gains * kept * errors * ~smooth)
     # Where such a wall stops closing in, paths gain just after the knot as well.
     stops = np.maximum(np.minimum(drift[:, :-1], 1.0) - np.clip(drift[:, 1:], 0.0, 1.0), 0.0)
     at_turns = stops * _from_finest(gains * either_way * ~smooth)[:, 1:] * (1 - kept[:, :-1])
@@ -129,19 +130,18 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
     )
 
 
-def _gain_error(exponents: Array, offsets: Array) -> Array:
-    """Return the gains' relative error. The table is for paths that look the same at all scales."""
-    error = _look_up(GAIN_ERROR_BY_EXPONENT, exponents)
-    error += abs(np.diff(exponents, axis=0, append=exponents[-1:]))
-    # Below a scale at which the paths are white noise, only the highest of many peaks gain.
-    white = np.zeros(exponents.shape[1])
-    for own, exponent, offset in zip(error, exponents, offsets, strict=True):
-        reached = np.where(
-            white > 0, np.minimum(offset / np.where(white > 0, white, 1.0), 1.0), 0.0
-        )
-        own += np.sqrt(reached)
-        white = np.where(exponent < WHITE_SHARE * exponents[-1], offset, white)
-    return np.minimum(error, 1.0)
+def _gains(offsets: Array, exponents: Array) -> tuple[Array, Array]:
+    """Return the gains and their relative errors, by depth and cell."""
+    gains = _look_up(GAIN_BY_EXPONENT, exponents) * offsets
+    # The table is for paths that look the same at all scales.
+    errors = _look_up(GAIN_ERROR_BY_EXPONENT, exponents)
+    errors += abs(np.diff(exponents, axis=0, append=exponents[-1:]))
+    # Below a scale at which they are white noise, only the highest of many peaks gains.
+    is_white = exponents < WHITE_SHARE * np.minimum(exponents[-1], 0.5)
+    last = np.maximum.accumulate(np.where(is_white, np.arange(len(gains))[:, None], -1), axis=0)
+    white = np.where(last >= 0, np.take_along_axis(offsets, last, axis=0), np.inf)
+    errors += np.sqrt(offsets / (white + np.finfo(float).tiny))
+    return np.minimum(gains, GAIN_BY_EXPONENT[0] * white), np.minimum(errors, 1.0)
 
 
 def _offsets(law: Law, start: Array, end: Array, depths: int) -> tuple[Array, Array, Array]:

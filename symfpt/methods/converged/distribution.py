@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from symfpt.methods.converged.joining import Errors, Joined
+from symfpt.methods.converged.multilevel import combined
 from symfpt.methods.converged.spline import Fit, Knots, fit, widen
 from symfpt.methods.converged.survey import CrossingCount, Survey
 from symfpt.problem.problem import Problem
@@ -134,7 +135,7 @@ def distribution(
         added[:, cut + 1 :] = abs(
             np.vstack([cdf - joined.passed[:, cut + 1 :], sf - joined.sf[cut + 1 :]])
         )
-    wide = np.hypot(np.where(knots <= knots[cut], widen(total), total), added)
+    wide = combined(np.where(knots <= knots[cut], widen(total), total), added)
     return Distribution(
         survey.count, survey.by_wall, tuple(fits), tail, knots, wide, *start
     ), added[-1]

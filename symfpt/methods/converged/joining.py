@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import exprel
 
-from symfpt.methods.converged.multilevel import STUDENT, Estimate, Sampled, standard_error
+from symfpt.methods.converged.multilevel import STUDENT, combined, Estimate, Sampled, standard_error
 from symfpt.methods.converged.plan import Gap, Plan, mismatch_error
 from symfpt.methods.converged.survey import Survey
 from symfpt.support.arrays import Array
@@ -145,18 +145,18 @@ def _hazards(estimate: Estimate) -> Array:
     """Return each cell's share of the cumulative hazard, and then its changes, by wall."""
     passed, bias, model, *_ = estimate
     sf = _left(estimate)
-    mean_sf = sf[:-1] * exprel(np.log(sf[1:] / sf[:-1]))
-    hazard = np.diff(passed.value) / mean_sf
-    changes = np.concatenate(
-        [passed.scatter, [bias.value], bias.scatter, [np.maximum.accumulate(model, axis=-1)]]
-    )
-    lost = changes.sum(axis=1, keepdims=True)
-    changes = (np.diff(changes) + hazard * (lost[..., 1:] + lost[..., :-1]) / 2) / mean_sf
-    return np.concatenate([[hazard], changes])
+    lost = np.diff(passed.value + (1 - sf - passed.value.sum(axis=0)) / len(model))
+    hazard = lost / (sf[:-1] * exprel(np.log(sf[1:] / sf[:-1])))
+    bound = np.maximum.accumulate(model, axis=-1)
+    changes = np.concatenate([passed.scatter, [bias.value], bias.scatter, [bound]])
+    earlier = changes.sum(axis=1, keepdims=True)[..., :-1]
+    return np.concatenate([[hazard], (np.diff(changes) + earlier * lost / sf[:-1]) / sf[1:]])
 
 
 def _left(estimate: Estimate) -> Array:
-    return np.maximum(1 - estimate.passed.value.sum(axis=0), LEAST_SURVIVAL)
+    """Return the survival, but no less than its noise, so that it has a logarithm."""
+    noise = standard_error(estimate.passed.scatter.sum(axis=1)) + LEAST_SURVIVAL
+    return np.maximum(1 - estimate.passed.value.sum(axis=0), noise)
 
 
 def _gap_knots(survey: Survey, gap: Gap) -> Array:
@@ -206,4 +206,4 @@ class Errors:
 
     @property
     def total(self) -> Array:
-        return np.hypot(self.sampling, self.grid)
+        return combined(self.sampling, self.grid)

@@ -64,6 +64,15 @@ def standard_error(scatter: Array) -> Array:
     return unit * np.sqrt(((scatter / unit) ** 2).sum(axis=0) / (len(scatter) * (len(scatter) - 1)))
 
 
+def combined(noise: Array, bias: Array) -> Array:
+    """Return the error of a 99% half-width together with a bound on a bias.
+
+    The bound is seldom reached, so the two add in quadrature. Where it is the larger part, half the
+    noise is added to it.
+    """
+    return np.maximum(np.hypot(noise, bias), bias + noise / 2)
+
+
 class Estimator(Protocol):
     name: str
     stretch: Stretch

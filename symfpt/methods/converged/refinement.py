@@ -76,8 +76,8 @@ class Refinement:
             wanted = self._finer_levels(weights) if clear > GRID_SHARE else []
             if not wanted:
                 unclear = np.sqrt(grid**2 - clear**2)
-                room = AIM * max(np.sqrt(max(1 - clear**2, 0.0)), HOPELESS_SHARE * clear)
-                if clear < 1 or np.hypot(sampling, unclear) > room / AIM:
+                room = AIM * room_beside(clear)
+                if room_beside(clear) > HOPELESS_SHARE * clear or np.hypot(sampling, unclear) > room / AIM:
                     wanted = self._more_samples(weights, sampling / room, unclear / room)
             if not wanted:
                 return self.reached <= self.rtol
@@ -119,6 +119,11 @@ class Refinement:
             extra *= max(left, 0.0) / (extra @ work)
         wanted = zip(levels, blocks + extra, extra > LEAST_GROWTH * blocks, strict=True)
         return [(level, _rounded_up(count)) for level, count, grows in wanted if grows]
+
+
+def room_beside(bias: float) -> float:
+    """Return the noise that may go with a bias, both as shares of the tolerance."""
+    return max(min(np.sqrt(max(1 - bias**2, 0.0)), 2 * (1 - bias)), HOPELESS_SHARE * bias)
 
 
 def _unit(vector: Array) -> Array:

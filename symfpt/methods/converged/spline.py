@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.linalg.lapack import dgtsv
 from scipy.special import exprel
 
-from symfpt.methods.converged.multilevel import STUDENT, standard_error
+from symfpt.methods.converged.multilevel import STUDENT, combined, standard_error
 from symfpt.support.arrays import Array
 
 Indices = NDArray[np.intp]
@@ -131,10 +131,11 @@ def fit(counts: Array, at_knots: Knots, exact: bool, decay: float = 0.0) -> Fit:
     # Close knots would make the density noisy, so take only those that the samples can tell apart.
     unseen = unseen[usable]
     kept = _clear(rows[0], standard_error(np.diff(rows[3:])), unseen)
+    unmeasured = unseen * (rows[0] < CLEAR_RISE * unseen)
     spline = through(kept)
     for _ in range(MOST_ROUNDS):
         residuals = rows - spline(x)[0]
-        excess = abs(residuals[0]) - np.hypot(CLEAR_MISS * standard_error(residuals[3:]), unseen)
+        excess = abs(residuals[0]) - np.hypot(CLEAR_MISS * standard_error(residuals[3:]), unmeasured)
         cell = np.searchsorted(kept[1:-1], np.arange(x.size), "right")
         is_worst = excess == np.maximum.reduceat(excess, kept[:-1])[cell]
         added = np.flatnonzero(is_worst & (excess > 1e-9 * abs(rows[0])))
@@ -173,7 +174,7 @@ def fit(counts: Array, at_knots: Knots, exact: bool, decay: float = 0.0) -> Fit:
     early = (not exact) * np.maximum(1 - probes / knots[1], 0.0) * abs(slopes[0]) / 2
     if knots.size < 3:
         early += abs(slopes[0] - exact)
-    return Fit(curve, decay, errors, probes, widen(np.hypot(noise, of_grid + of_fit + early)))
+    return Fit(curve, decay, errors, probes, widen(combined(noise, of_grid + of_fit + early)))
 
 
 def widen(errors: Array) -> Array:

@@ -111,20 +111,24 @@ class Stretch:
         """
         if self.continuity is None:
             return [(1, np.zeros(self.knots.size))]
-        own = self._at_nodes(self.continuity.shifts, depth, depth)
-        if coarser is None:
-            return [(1, own)]
-        doubts = self._at_nodes(self.continuity.doubts, depth, depth)
-        doubts[2**depth : -1 : 2**depth] += self.continuity.turn_doubts[depth]
-        before = self._at_nodes(self.continuity.shifts, coarser, depth)
-        return [(1, own - doubts), (1, own), (2 ** (depth - coarser), before)]
+        corrections = self.continuity
 
-    def _at_nodes(self, values: Array, depth: int, on_depth: int) -> Array:
-        """Spread one depth's values by cell over a grid's nodes. The first is tested as it is."""
-        steps = np.repeat(
-            np.repeat(values[depth], 2**depth) * self._local_scale(depth), 2 ** (on_depth - depth)
-        )
-        return np.concatenate([[0.0], np.minimum(steps[:-1], steps[1:]), steps[-1:]])
+        def at_nodes(values: Array, own: int) -> Array:
+            """A node takes the value of the step that ends at it, so the first is tested as it is."""
+            steps = np.repeat(values[own], 2**own) * self._local_scale(own)
+            nodes = np.append(0.0, np.repeat(steps, 2 ** (depth - own)))
+            nodes[2**depth : -1 : 2**depth] += corrections.turns[own]
+            return nodes
+
+        grids = [(1, at_nodes(corrections.shifts, depth))]
+        if coarser is None:
+            return grids
+        raised = grids[0][1] - at_nodes(corrections.doubts, depth)
+        return [
+            (1, raised),
+            *grids,
+            (2 ** (depth - coarser), at_nodes(corrections.shifts, coarser)),
+        ]
 
     def _local_scale(self, depth: int) -> Array | float:
         """Return each step's spread over that of the middle of its cell, where paths are rough."""
