@@ -14,10 +14,14 @@ from symfpt.runtime.double_double import DoubleDouble
 from symfpt.runtime.mittag_leffler import check_orders, mittag_leffler_doubles
 from symfpt.runtime.mittag_leffler_series import precise_mittag_leffler
 from symfpt.runtime.precise import MP, MP_LOCK, Precise
+from symfpt.runtime.recording import Recorder
+from symfpt.runtime.tape import NotRecordableError
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES, Doubles
 
 MOST_TERMS = 2000
+# A recording spells a sum out. A longer one gains more by being taken once for each distinct time.
+MOST_RECORDED_TERMS = 16
 # Terms times points that a sum evaluates at once; more would leave the processor's cache.
 SUM_BLOCK = 2**13
 # Rounding units that the double-precision routines lose, with a margin over what tests find.
@@ -97,6 +101,8 @@ def finite_sum(
         # An arithmetic that only follows the parameters' names takes the sum as one step.
         return m.special(finite_sum, p, limits, term, *times)
     indices = sum_indices(*(float(DOUBLES.number(end).value) for end in limits(DOUBLES, p)))
+    if isinstance(m, Recorder) and len(times) == 1 and len(indices) > MOST_RECORDED_TERMS:
+        raise NotRecordableError("a long sum")
     if not (indices and isinstance(m, Doubles)):
         return sum((term(m, p, m.number(k), *times) for k in indices), m.number(0))
     if m is DOUBLES and len(times) == 1 and np.size(times[0].value) > 1:
