@@ -164,6 +164,7 @@ class Distribution:
         pdf[:, v == 0], pdf_error[:, v == 0] = np.where(self.abrupt, np.inf, 0.0)[:, None], 0.0
         finite = np.where(v == 0, 0.0, abs(pdf))
         pdf_error = abs(pdf_error) + CELL_ERROR * finite
+        pdf_error[:, past] = np.inf if self.ending.survival_after else 0.0
         mass = abs(self.masses[0][:, cell])
         # Interpolation within the cell, and the rounding of the time.
         local = CELL_ERROR / DEGREE * mass * (v > 0) + 4 * EPSILON * finite * t

@@ -83,8 +83,8 @@ def take_step(panel: Panel, heights: Array, bottom: Array, start: Array) -> Step
     gradients = slopes @ TIMES_TO_EXTREMA.T / radius
     densities = np.exp(-((heights @ AT_EXTREMA) ** 2) / 2 - log_mass) / ROOT_TWO_PI
     hazards = gradients * densities * (panel.rate @ AT_EXTREMA)
-    # The last term, and a tenth of the one before in case the last is small by chance.
-    time_error = abs(slopes @ FROM_TIMES[:, -2:]) @ [0.1, 1] / radius.min()
+    # The last term, and a little of the one before in case the last is small by chance.
+    time_error = abs(slopes @ FROM_TIMES[:, -2:]) @ [0.3, 2] / radius.min()
     return Step(u[-1] @ grid.fitting, gradients, log_mass, hazards, time_error)
 
 

@@ -24,6 +24,8 @@ HANDOVER_SHARE = 0.1
 CANCELLING = 0.02
 # and it takes over when they are down to this share, by which time their density is smooth.
 SETTLED = 0.4
+# Beyond this multiple of the tolerance, the equation is tried in the tail's place.
+POOR_TAIL = 100
 # A panel is tried if it is at most this much longer than the last one suggests.
 OPTIMISM = 1.3
 
@@ -38,7 +40,7 @@ def march(problem: Problem, mesh: Mesh, tolerance: float) -> tuple[list[Piece], 
         fallback.stack, fallback.pieces = [*state.stack], [*state.pieces]
         state.solve_tail()
         # A steep wall can defeat the tail, and the equation is then still good in absolute terms.
-        if state.doubt > tolerance * problem.start_inside / 10:
+        if state.survival > SMALLEST and state.doubt > POOR_TAIL * tolerance * state.survival:
             fallback.solve_equation(hand_over=False)
             state = min(state, fallback, key=lambda progress: progress.doubt)
     left, error = max(state.survival, 0.0), state.error
