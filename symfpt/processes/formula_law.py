@@ -124,7 +124,9 @@ class FormulaLaw(ProcessLaw):
                 return call(name, m, *((*later, t, later[0] - t) if later else [t]))[rows]
 
             what = QUANTITIES.get(name, "covariance")
-            law._recorded[name, row] = RecordedFormula(what, formula, len(times))
+            law._recorded[name, row] = RecordedFormula(
+                what, formula, len(times), exact_times=name != "mean"
+            )
         values = law._recorded[name, row](times, scales)
         return values if row is None else values[0]
 

@@ -20,15 +20,22 @@ from symfpt.support.arrays import Array
 # The limit on a worst-case bound. The errors themselves are several times smaller.
 RTOL = 1e-12
 MOST_REMEMBERED = 10_000
+# The relative error of a time that counts as rounding, and the step that measures its effect.
+TIME_ROUNDING, NUDGE = 8 * DOUBLES.unit, 1e-9
 
 
 class RecordedFormula:
     """`formula(m, *times)`, for one time or for an earlier and a later one.
 
     A call returns each output to `RTOL` of its own size plus its scale. Errors name `what`.
+    Near a zero of a formula of one time, an error is also accepted if rounding that time would
+    cause as much, unless `exact_times` is set.
     """
 
-    def __init__(self, what: str, formula: Formula, times: int = 1) -> None:
+    def __init__(
+        self, what: str, formula: Formula, times: int = 1, *, exact_times: bool = False
+    ) -> None:
+        self._exact_times = exact_times or times > 1
         self._what, self._formula, self._times = what, formula, times
         self._remembered: dict[tuple[float, ...], Array] = {}
 
@@ -62,15 +69,22 @@ class RecordedFormula:
         for row, value in zip(out, values, strict=True):
             row[:] = value
         accurate = _is_accurate(out, errors, scales)
-        if accurate.all() or not (LONG_DOUBLES.is_wider and recording.runs_in(LONG_DOUBLES)):
+        if accurate.all():
             return accurate
         left = np.flatnonzero(~accurate)
-        values = recording.widened(LONG_DOUBLES, *(LONG_DOUBLES.lift(t[left]) for t in times))
-        for row, value in zip(out, values, strict=True):
-            row[left] = value
-        gain = LONG_DOUBLES.unit / DOUBLES.unit
-        errors = [gain * (error[left] if np.ndim(error) else error) for error in errors]
-        accurate[left] = _is_accurate(out[:, left], errors, [scale[left] for scale in scales])
+        times, scales = ([array[left] for array in group] for group in (times, scales))
+        found = out[:, left]
+        bounds = np.array([np.broadcast_to(error, accurate.shape)[left] for error in errors])
+        if LONG_DOUBLES.is_wider and recording.runs_in(LONG_DOUBLES):
+            values = recording.widened(LONG_DOUBLES, *map(LONG_DOUBLES.lift, times))
+            for row, value in zip(found, values, strict=True):
+                row[:] = value
+            bounds *= LONG_DOUBLES.unit / DOUBLES.unit
+        settled = _is_accurate(found, bounds, scales)
+        if not (self._exact_times or settled.all()):
+            changes = _least_changes(recording, times[0], found, bounds)
+            settled |= (bounds < TIME_ROUNDING / NUDGE * changes).all(axis=0)
+        out[:, left], accurate[left] = np.where(abs(found) <= bounds, 0.0, found), settled
         return accurate
 
     def _precisely(self, inputs: list[Array]) -> Array:
@@ -88,7 +102,18 @@ class RecordedFormula:
         return np.transpose([found[point] for point in points])
 
 
-def _is_accurate(values: Array, errors: Sequence[Any], scales: Sequence[Array]) -> Any:
+def _least_changes(recording: Recording, t: Array, values: Array, errors: Array) -> Array:
+    """Return how much the outputs surely change when the time is nudged, either way."""
+    changes = np.full(values.shape, np.inf)
+    for nudge in (-NUDGE, NUDGE):
+        for row, (value, error) in enumerate(
+            zip(*recording.bounded(DOUBLES, t * (1 + nudge)), strict=True)
+        ):
+            changes[row] = np.minimum(changes[row], abs(value - values[row]) - error - errors[row])
+    return changes
+
+
+def _is_accurate(values: Array, errors: Sequence[Any] | Array, scales: Sequence[Array]) -> Any:
     accurate = np.isfinite(values).all(axis=0)
     for value, error, scale in zip(values, errors, scales, strict=True):
         accurate &= error <= RTOL * (abs(value) + scale) + NEGLIGIBLE

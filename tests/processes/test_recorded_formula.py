@@ -35,3 +35,11 @@ def test_covariance_keeps_its_digits(formula, parameters, start):
     exact = evaluate("", lambda m, t, s: tracked.call("covariance", m, t, s, t - s), times, [scale])
     assert np.max(abs(law.covariance(t[i], t[j]) - exact[0]) / scale) < 1e-12
     assert np.array_equal(law.covariance(t[:, None], t)[j, i], law.covariance(t[i], t[j]))
+
+
+def test_zeros_of_a_wave_need_no_more_digits_but_a_small_start_does(monkeypatch):
+    law = definition_of(Process("exp(-tau)", mean="sin(2*pi*t) + exp(t**3) - 1")).law
+    assert law.mean(1e-30) == pytest.approx(2e-30 * np.pi, rel=1e-12, abs=0)
+    wave = definition_of(Process("exp(-tau)", mean="sin(2*pi*t)")).law
+    monkeypatch.delattr("symfpt.processes.recorded_formula.evaluate")
+    assert abs(wave.mean(np.arange(1, 2000) / 2)).max() < 1e-11

@@ -143,8 +143,8 @@ class Distribution:
 
     def _read(self, t: Array) -> list[Curves]:
         """Return the curves of the whole, and then those of each wall."""
-        # At a kink, the density is that from the left.
-        panel = np.searchsorted(self.ends * (1 + 8 * EPSILON), t)
+        # At a kink, the density is that from the left. An end's rounding error grows with v.
+        panel = np.searchsorted(self.ends * (1 + 8 * EPSILON * (1 + self.spans[3])), t)
         past, panel = panel == self.ends.size, np.minimum(panel, self.ends.size - 1)
         anchor, scale, low, high = self.spans[:, panel]
         v = np.arcsinh(np.sqrt(np.maximum(t - anchor, 0.0) / scale))
