@@ -1850,7 +1850,7 @@ class Recorded(Tracked):
     @property
     def weights(self) -> Weights:
         """The whole error."""
-        return _merged(self.absolute, {self.node: self.relative})
+        return merged(self.absolute, {self.node: self.relative})
 
     def __neg__(self) -> "Recorded":
         node = self.m.tape.apply("negative", self.node)
@@ -1872,14 +1872,14 @@ class Recorded(Tracked):
         signs = tape.signs.get(self.node, 0) * tape.signs.get(other.node, 0)
         if has_zero or signs == (1 if operation == "+" else -1):
             relative = max(self.relative, other.relative) + rounding
-            return Recorded(m, node, relative, _merged(self.absolute, other.absolute))
-        return Recorded(m, node, rounding, _merged(self.weights, other.weights))
+            return Recorded(m, node, relative, merged(self.absolute, other.absolute))
+        return Recorded(m, node, rounding, merged(self.weights, other.weights))
 
     def __mul__(self, other: Any) -> "Recorded":
         m, other = self.m, self.m.number(other)
-        absolute = _merged(m.times(self.absolute, other.node), m.times(other.absolute, self.node))
+        absolute = merged(m.times(self.absolute, other.node), m.times(other.absolute, self.node))
         if self.absolute and other.absolute:
-            absolute = _merged(absolute, m.times(self.absolute, m.total(other.absolute)))
+            absolute = merged(absolute, m.times(self.absolute, m.total(other.absolute)))
         exact = m.is_power_of_two(self.node) or m.is_power_of_two(other.node)
         relative = self.relative + other.relative + (0 if exact else m.unit)
         return Recorded(m, m.tape.apply("*", self.node, other.node), relative, absolute)
@@ -1889,14 +1889,14 @@ class Recorded(Tracked):
         node, least = apply("/", self.node, other.node), other.node
         if other.absolute:
             least = apply(_excess, apply("abs", least), m.total(other.absolute))
-        absolute = m.times(_merged(self.absolute, m.times(other.absolute, node)), least, "/")
+        absolute = m.times(merged(self.absolute, m.times(other.absolute, node)), least, "/")
         return Recorded(m, node, self.relative + other.relative + m.unit, absolute)
 
     __radd__ = __add__
     __rmul__ = __mul__
 
 
-def _merged(first: Weights, second: Weights) -> Weights:
+def merged(first: Weights, second: Weights) -> Weights:
     total = {node: first.get(node, 0) + second.get(node, 0) for node in first | second}
     return {node: weight for node, weight in total.items() if weight}
 
@@ -1946,7 +1946,7 @@ class Recorder(Arithmetic):
     def roundings(self, node: int, units: float) -> Weights:
         """Return the error of some more roundings of a node, which may have underflowed."""
         floor = DOUBLES.underflow if units and node != self.tape.zero else 0
-        return _merged({node: units * self.unit}, {self.tape.one: floor})
+        return merged({node: units * self.unit}, {self.tape.one: floor})
 
     def is_power_of_two(self, node: int) -> bool:
         return node in self.tape.known and abs(np.frexp(self.tape.known[node])[0]) == 0.5
@@ -1999,70 +1999,15 @@ class Recorder(Arithmetic):
             raise NotRecordableError(name)
         node, bound = tape.apply(name, *nodes), DERIVATIVE_BOUNDS[name]
         slope = tape.apply(bound, *(tape.apply("abs", each) for each in (*nodes, node)))
-        shift = _merged(x.weights, {x.node: self.unit * (2 if name in SPECIAL_UNITS else 1)})
+        shift = merged(x.weights, {x.node: self.unit * (2 if name in SPECIAL_UNITS else 1)})
         relative = self.unit * SPECIAL_UNITS.get(name, ELEMENTARY_UNITS)
         underflow = {tape.one: DOUBLE_DOUBLES.underflow * UNSHRINKING}
-        return Recorded(self, node, relative, _merged(self.times(shift, slope), underflow))
+        return Recorded(self, node, relative, merged(self.times(shift, slope), underflow))
 
     def root(self, x: Any) -> Recorded:
         x = self.number(x)
         node = self.tape.apply("sqrt", x.node)
         return Recorded(self, node, x.relative / 2 + self.unit, self.times(x.absolute, node, "/"))
-
-
-class Recording:
-    """`formula(m, *point)` on a tape. The first `times` inputs are at least 0 and in rising order.
-
-    The inputs are exact. `extra_units` are roundings to charge to each output besides its own.
-    """
-
-    def __init__(
-        self,
-        formula: Callable[..., Sequence[Any]],
-        inputs: int,
-        times: int,
-        extra_units: Sequence[float] = (),
-    ) -> None:
-        m = Recorder(inputs)
-        self.inputs = inputs
-        self._tape = tape = m.tape
-        tape.signs |= dict.fromkeys(range(times), 1)
-        tape.signs |= {tape.apply("-", time, time - 1): 1 for time in range(1, times)}
-        with np.errstate(all="ignore"):
-            point = (Recorded(m, node, 0.0, {}) for node in range(inputs))
-            outputs = [m.number(output) for output in formula(m, *point)]
-            self._values = [output.node for output in outputs]
-            self._errors = [
-                m.total(_merged(output.weights, m.roundings(output.node, units)))
-                for output, units in zip(outputs, extra_units or [0] * len(outputs), strict=True)
-            ]
-        self._programs: dict[Any, Program] = {}
-
-    def bounded(self, m: Any, *point: Any) -> tuple[list[Any], list[Any]]:
-        """Return the outputs and the bounds on their errors, in arrays of doubles or in floats."""
-        results = self._program(m, self._errors)(*point)
-        return results[: len(self._values)], results[len(self._values) :]
-
-    def widened(self, m: Any, *point: Any) -> list[Any]:
-        """Return the outputs alone, in a wider arithmetic."""
-        return self._program(m, ())(*point)
-
-    def shrinkage(self, m: Any) -> float:
-        """Return the share of the bounds that is left in a wider arithmetic."""
-        return max(m.unit * m.function_units, WIDEST_UNIT) / DOUBLES.unit
-
-    def runs_in(self, m: Any) -> bool:
-        """Whether a wider arithmetic has all the functions of the formula."""
-        try:
-            self._program(m, ())
-        except NotRecordableError:
-            return False
-        return True
-
-    def _program(self, m: Any, more: Sequence[int]) -> Program:
-        if m not in self._programs:
-            self._programs[m] = Program(self._tape, [*self._values, *more], m)
-        return self._programs[m]
 
 
 # More kinds of number for a tape: floats and decimals for one point, and long doubles.
@@ -2527,6 +2472,64 @@ def pair_crossing(m: Any, values: Sequence[Any], errors: Sequence[Any], sign: in
     return [error, distance, exponent, scale, h, k, total, above, below]
 
 
+# A formula that is recorded once, and then run with its error bounds in any width.
+
+
+class Recording:
+    """`formula(m, *point)` on a tape. The first `times` inputs are at least 0 and in rising order.
+
+    The inputs are exact. `extra_units` are roundings to charge to each output besides its own.
+    """
+
+    def __init__(
+        self,
+        formula: Callable[..., Sequence[Any]],
+        inputs: int,
+        times: int,
+        extra_units: Sequence[float] = (),
+    ) -> None:
+        m = Recorder(inputs)
+        self.inputs = inputs
+        self._tape = tape = m.tape
+        tape.signs |= dict.fromkeys(range(times), 1)
+        tape.signs |= {tape.apply("-", time, time - 1): 1 for time in range(1, times)}
+        with np.errstate(all="ignore"):
+            point = (Recorded(m, node, 0.0, {}) for node in range(inputs))
+            outputs = [m.number(output) for output in formula(m, *point)]
+            self._values = [output.node for output in outputs]
+            self._errors = [
+                m.total(merged(output.weights, m.roundings(output.node, units)))
+                for output, units in zip(outputs, extra_units or [0] * len(outputs), strict=True)
+            ]
+        self._programs: dict[Any, Program] = {}
+
+    def bounded(self, m: Any, *point: Any) -> tuple[list[Any], list[Any]]:
+        """Return the outputs and the bounds on their errors, in arrays of doubles or in floats."""
+        results = self._program(m, self._errors)(*point)
+        return results[: len(self._values)], results[len(self._values) :]
+
+    def widened(self, m: Any, *point: Any) -> list[Any]:
+        """Return the outputs alone, in a wider arithmetic."""
+        return self._program(m, ())(*point)
+
+    def shrinkage(self, m: Any) -> float:
+        """Return the share of the bounds that is left in a wider arithmetic."""
+        return max(m.unit * m.function_units, WIDEST_UNIT) / DOUBLES.unit
+
+    def runs_in(self, m: Any) -> bool:
+        """Whether a wider arithmetic has all the functions of the formula."""
+        try:
+            self._program(m, ())
+        except NotRecordableError:
+            return False
+        return True
+
+    def _program(self, m: Any, more: Sequence[int]) -> Program:
+        if m not in self._programs:
+            self._programs[m] = Program(self._tape, [*self._values, *more], m)
+        return self._programs[m]
+
+
 # Rates at regular points, from a recording of the formulas, in the narrowest width that serves.
 #
 # A point is left as NaN if a variance vanishes or is negative there, if a formula is 0/0, or if 36
@@ -2740,7 +2743,12 @@ class DoubleBackend:
             if LagTable not in stage.kept:
                 stage.kept[LagTable] = LagTable(functools.partial(_at_nodes, stage), time_scale())
             rates = stage.kept[LagTable](lag.ravel())
-        if (missing := np.isnan(rates)).any():
+        if np.isnan(rates).any():
+            if (diagonal := lag.ravel() == 0).any():
+                if "diagonal" not in stage.kept:  # It is a limit, which is dear.
+                    stage.kept["diagonal"] = self.rate(stage, 0.0, 0.0)
+                rates[diagonal] = stage.kept["diagonal"]
+            missing = np.isnan(rates)
             distinct, index = np.unique(lag.ravel()[missing], return_inverse=True)
             rates[missing] = self.rates(stage, [0.0, distinct])[index]
         return rates.reshape(lag.shape)

@@ -9,6 +9,7 @@ it holds where it is small; a negative variance makes it NaN.
 `distance` is the squared Mahalanobis distance from the velocities' mean to where they are positive.
 """
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ def single_crossing(m: Any, values: Sequence[Any], errors: Sequence[Any]) -> lis
     error = gain_x * (0.5 * of_xx * gain_x + of_xv * gain_v + of_height)
     error += gain_v * (0.5 * of_vv * gain_v + of_slope)
     # A kink that is not surely 0 is left to the general statistics.
-    error += abs(kink) > of_kink
+    error = m.where(abs(kink) <= of_kink, error, math.nan)
     return [error, distance, 0.5 * standard * standard, deviation / root_xx, h]
 
 

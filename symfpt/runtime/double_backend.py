@@ -85,7 +85,12 @@ class DoubleBackend:
             if LagTable not in stage.kept:
                 stage.kept[LagTable] = LagTable(functools.partial(_at_nodes, stage), time_scale())
             rates = stage.kept[LagTable](lag.ravel())
-        if (missing := np.isnan(rates)).any():
+        if np.isnan(rates).any():
+            if (diagonal := lag.ravel() == 0).any():
+                if "diagonal" not in stage.kept:  # It is a limit, which is dear.
+                    stage.kept["diagonal"] = self.rate(stage, 0.0, 0.0)
+                rates[diagonal] = stage.kept["diagonal"]
+            missing = np.isnan(rates)
             distinct, index = np.unique(lag.ravel()[missing], return_inverse=True)
             rates[missing] = self.rates(stage, [0.0, distinct])[index]
         return rates.reshape(lag.shape)

@@ -46,6 +46,11 @@ class DoubleDouble:
     @classmethod
     def rounded(cls, numbers: Any) -> "DoubleDouble":
         """Round an mpmath number, or an object array of them."""
+        if not isinstance(numbers, np.ndarray):
+            first = float(numbers)
+            return cls(
+                np.float64(first), np.float64(numbers - first if math.isfinite(first) else 0)
+            )
         high = np.asarray(numbers, dtype=float)
         low = np.asarray(numbers - high.astype(object), dtype=float)
         return cls(high[()], np.where(np.isfinite(high), low, 0.0)[()])

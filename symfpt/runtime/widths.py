@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from symfpt.runtime.precise import MP, MP_LOCK, Precise
-from symfpt.runtime.recording import WIDEST_UNIT, NotRecordableError
+from symfpt.runtime.recorder import WIDEST_UNIT
+from symfpt.runtime.tape import NotRecordableError
 from symfpt.runtime.vector import DOUBLE_DOUBLES, Doubles
 
 # Two digits more than WIDEST_UNIT asks for. Nothing raises: what is undefined becomes NaN.

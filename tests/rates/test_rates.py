@@ -165,6 +165,15 @@ def test_a_fixed_wall_beside_a_moving_one():
     np.testing.assert_allclose(band.n2(t, t + 50), band.n1(t) * band.n1(t + 50), rtol=1e-9)
 
 
+@pytest.mark.parametrize("t", [1.5, np.full(30, 1.5)], ids=["scalar", "array"])
+def test_a_kink_that_lasts_only_a_while_is_refused_there(t):
+    window = "Max(0, (t - 1)*(2 - t))**3*Max(0, (s - 1)*(2 - s))**3"
+    rates = crossing_rates(Process(f"{GAUSSIAN} + {window}*exp(-tau)"), 1)
+    assert rates.n1(0.5) == pytest.approx(math.exp(-0.5) / (2 * math.pi), rel=1e-12)
+    with pytest.raises(SymfptError, match="kink"):
+        rates.n1(t)
+
+
 def test_fitted_model_is_defined_where_its_matrix_is_not():
     rates = crossing_rates(Process("fbm_baghram", H=0.8), 0.01)
     assert rates.n2(1, 1.001) == 0 < rates.n2(1, 1.1)
