@@ -555,6 +555,11 @@ class DoubleDouble:
     @classmethod
     def rounded(cls, numbers: Any) -> "DoubleDouble":
         """Round an mpmath number, or an object array of them."""
+        if not isinstance(numbers, np.ndarray):
+            first = float(numbers)
+            return cls(
+                np.float64(first), np.float64(numbers - first if math.isfinite(first) else 0)
+            )
         high = np.asarray(numbers, dtype=float)
         low = np.asarray(numbers - high.astype(object), dtype=float)
         return cls(high[()], np.where(np.isfinite(high), low, 0.0)[()])
@@ -2158,7 +2163,7 @@ def single_crossing(m: Any, values: Sequence[Any], errors: Sequence[Any]) -> lis
     error = gain_x * (0.5 * of_xx * gain_x + of_xv * gain_v + of_height)
     error += gain_v * (0.5 * of_vv * gain_v + of_slope)
     # A kink that is not surely 0 is left to the general statistics.
-    error += abs(kink) > of_kink
+    error = m.where(abs(kink) <= of_kink, error, math.nan)
     return [error, distance, 0.5 * standard * standard, deviation / root_xx, h]
 
 
