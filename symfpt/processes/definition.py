@@ -87,12 +87,13 @@ class Definition:
         if recipe is None:
             return None
         means = [m for m in (recipe.mean, self.mean) if isinstance(m, str) and m != "0"] or ["0"]
-        return recipe._replace(
+        recipe = recipe._replace(
             mean=means[0] if len(means) == 1 else "({}) + ({})".format(*means),
             given=tuple(self.values),
             start=tuple(self.start),
             domains=tuple(self.description.domains.items()),
         )
+        return recipe if self.description.accepts(recipe) else None
 
     @property
     def _why_numeric(self) -> str | None:

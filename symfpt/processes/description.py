@@ -51,14 +51,13 @@ class Description(ABC):
         """Return the numeric law, with any mean of its own. It is used where `recipe` is None."""
         raise NotImplementedError("A description without a recipe must define its law.")
 
-    @property
-    def why_numeric(self) -> str:
-        """Why there is no recipe, as a clause."""
-        return "its covariance is known only as numbers"
+    def accepts(self, recipe: Recipe) -> bool:
+        """Tell whether to use a recipe, now that the start and the mean are in it."""
+        return True
 
     def why_no_recipe(self, values: Parameters) -> str:
-        """Return that reason, where it depends on the values."""
-        return self.why_numeric
+        """Return the reason, as a clause."""
+        return "its covariance is known only as numbers"
 
     def parameters(self, values: Parameters) -> Collection[str]:
         """Return the names that need values, beside any that the recipe uses."""

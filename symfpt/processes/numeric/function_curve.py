@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from symfpt.processes.curves import Parameters
 from symfpt.processes.numeric.panels import DEGREE, Function, Interpolant, Panels, fit
 from symfpt.processes.numeric.shape import landmarks_of
+from symfpt.processes.numeric.tables import check_within, snapped
 from symfpt.processes.numeric.user_function import TRIAL_TIMES, UserFunction
 from symfpt.processes.process_law import Accuracy
 from symfpt.processes.time_curve import TimeCurve
@@ -80,12 +81,16 @@ class FittedCurve(TimeCurve):
     def value(self, t: ArrayLike) -> Array:
         if self._level is not None:
             return np.full(np.shape(t), self._level)
-        # Adding an origin can round a time past the end.
-        t = np.clip(t, *self.panels.edges[[0, -1]])
-        return self.interpolant(t)[..., 0] if self.noisy else self.function(t)
+        if self.noisy:
+            return self._fitted(t, 0)
+        return self.function(snapped(t, self.panels.edges[-1]))
 
     def slope(self, t: ArrayLike) -> Array:
-        return np.zeros(np.shape(t)) if self.constant else self.interpolant(t, 1)[..., 0]
+        return np.zeros(np.shape(t)) if self.constant else self._fitted(t, 1)
+
+    def _fitted(self, t: ArrayLike, order: int) -> Array:
+        times = check_within(f"The fit to the {self.what}", t, self.panels.edges)
+        return self.interpolant(times, order)[..., 0]
 
     def kinks(self, window: float, *, bends: bool = True) -> tuple[float, ...]:
         noise = float(np.median(self.panels.errors))
@@ -124,22 +129,24 @@ def _on_window(function: UserFunction, start: float, end: float) -> FittedCurve:
 
 
 def fitted_curve(
-    what: str, function: Function, start: float, end: float, scale: float = 0
+    what: str, function: Function, start: float, end: float, scale: float = 0, cuts: ArrayLike = ()
 ) -> FittedCurve:
-    """Fit a function. Its rounding is taken to be that of `scale`, or else of its own values."""
-    return FittedCurve(what, function, *_resolve(function, start, end, scale))
+    """Fit a function, on panels that end at any `cuts`.
+
+    Its rounding is taken to be that of `scale`, or else of its own values.
+    """
+    return FittedCurve(what, function, *_resolve(function, np.union1d([start, end], cuts), scale))
 
 
 def _survey_times(start: float, end: float) -> Array:
     return start + (end - start) * (np.arange(SURVEY) + 0.5**0.5) / SURVEY
 
 
-def _resolve(
-    function: Function, start: float, end: float, scale: float
-) -> tuple[Panels, bool, bool]:
+def _resolve(function: Function, ends: Array, scale: float) -> tuple[Panels, bool, bool]:
     """Return panels that end at every corner, whether they sufficed, and whether there is noise."""
+    start, end = ends[0], ends[-1]
     times = _survey_times(start, end)
-    survey, ends = (times, function(times)), np.array([start, end])
+    survey = times, function(times)
     scale = scale or float(np.quantile(abs(survey[1]), 0.9) or abs(survey[1]).max())
 
     def fitted(edges: Array, noise: float, most: int) -> tuple[Panels, bool]:

@@ -43,8 +43,7 @@ class CovarianceFunction(Description):
     def call(self) -> tuple[str, ...]:
         return "Process", f"<function {self.function.name}>"
 
-    @property
-    def why_numeric(self) -> str:
+    def why_no_recipe(self, values: Parameters) -> str:
         return "its covariance is a Python function"
 
     def parameters(self, values: Parameters) -> Collection[str]:

@@ -11,8 +11,9 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from symfpt.processes.numeric.panels import fit
+from symfpt.processes.numeric.panels import Interpolant, fit
 from symfpt.processes.numeric.readings import Factor, Readings
+from symfpt.processes.numeric.tables import check_within
 from symfpt.processes.process_law import ProcessLaw
 from symfpt.support.arrays import Array
 
@@ -65,7 +66,17 @@ class ExactLoadings:
         _, sizes, basis = np.linalg.svd(loadings, full_matrices=False)
         reduced = self._with_mean(loadings, basis[sizes > NEGLIGIBLE * size])
         shape = (*panels.coefficients.shape[:2], -1)
-        return replace(panels, coefficients=reduced.reshape(shape)).interpolant()
+        interpolant = replace(panels, coefficients=reduced.reshape(shape)).interpolant()
+        return _FittedLoadings(interpolant, panels.edges)
+
+
+@dataclass(frozen=True, eq=False)
+class _FittedLoadings:
+    interpolant: Interpolant
+    edges: Array
+
+    def __call__(self, t: Array, order: int) -> Array:
+        return self.interpolant(check_within("The fit to the posterior", t, self.edges), order)
 
 
 def marked_readings(prior: ProcessLaw, readings: Readings, start: float, end: float) -> list[float]:

@@ -45,8 +45,7 @@ class CovarianceMatrix(Description):
         size = self.interpolated.times.size
         return "Process.from_matrix", f"<{size} times>", f"<{size} by {size} matrix>"
 
-    @property
-    def why_numeric(self) -> str:
+    def why_no_recipe(self, values: Parameters) -> str:
         return "its covariance is a matrix of numbers"
 
     def law(self, values: Parameters) -> MatrixLaw:

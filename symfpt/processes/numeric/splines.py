@@ -17,6 +17,8 @@ from symfpt.support.arrays import Array
 
 # A shorter table is taken for the broken line that it draws, and not for samples of a curve.
 FEWEST_SAMPLES = 8
+# A knot this near to the window's end has no other side on which to read a slope.
+LAST_KNOT = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +66,7 @@ class SplineCurve(TimeCurve):
         return replace(self, knots=np.append(knots, knots[-1, 0] + period))
 
     def kinks(self, window: float) -> tuple[float, ...]:
-        edges = np.append(self.knots[self.knots < window], window)
+        edges = np.append(self.knots[self.knots < window * (1 - LAST_KNOT)], window)
         return landmarks_of(self.value, self.slope, edges) if edges.size > 1 else ()
 
     def accuracy(self, times: Array) -> Accuracy:

@@ -60,3 +60,9 @@ def check_within(what: str, t: ArrayLike, knots: Array) -> Array:
             f"{'start later with t0=' if early else 'end the window earlier'}."
         )
     return times.clip(first, last)
+
+
+def snapped(t: ArrayLike, end: float) -> Array:
+    """Move onto a window's end the times that adding an origin has rounded past it."""
+    times = np.asarray(t, dtype=float)
+    return np.where((times > end) & (times <= end * (1 + SAME_TIME)), end, times)

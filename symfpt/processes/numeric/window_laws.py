@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symfpt.problem.law import Diffusion, Law
+from symfpt.problem.law import Diffusion
 from symfpt.processes.features import merged
 from symfpt.processes.numeric import function_checks as checks
 from symfpt.processes.numeric.function_curve import FittedCurve, fitted_curve
 from symfpt.processes.numeric.panels import Interpolant, fit
 from symfpt.processes.numeric.smoothness import LEAST_SMOOTH_POWER, error_per_change
 from symfpt.processes.numeric.surface import Surface, halved
+from symfpt.processes.numeric.tables import SAME_TIME, check_within, snapped
 from symfpt.processes.process_law import Accuracy, ProcessLaw
 from symfpt.support.arrays import Array
 from symfpt.support.notes import Note
@@ -26,13 +27,14 @@ HOPELESS = 10.0
 INTENSITY_RTOL = 1e-7
 # The derivatives' error is measured at one time in this many.
 ERROR_STRIDE = 8
+PEAK_WIDTHS = 64
 
 
 @dataclass(frozen=True, eq=False)
 class _WindowLaw(ProcessLaw):
     """A covariance function that has been checked between two times."""
 
-    law: Law
+    law: ProcessLaw
     start: float
     end: float
     power: float
@@ -116,7 +118,11 @@ class LagLaw(_WindowLaw):
 
     @functools.cached_property
     def _curve(self) -> FittedCurve:
-        return fitted_curve("covariance", self._of_lag, 0.0, self.end, self._variance)
+        # In a long window, a fit on one panel could step over the whole peak at 0.
+        lags = self.end * 0.5 ** np.arange(1, 64)
+        near = lags[self._of_lag(lags) > self._variance / 2][:1]
+        first = PEAK_WIDTHS * near if PEAK_WIDTHS * near.sum() < self.end / PEAK_WIDTHS else []
+        return fitted_curve("covariance", self._of_lag, 0.0, self.end, self._variance, first)
 
     @functools.cached_property
     def _finer(self) -> Interpolant:
@@ -130,6 +136,10 @@ class LagLaw(_WindowLaw):
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         self.require_velocity()
         lag = np.subtract(t, s)
+        if (longest := np.max(abs(lag), initial=0.0)) > self.end * (1 + SAME_TIME):
+            # Counts over an endless window go on to ever longer lags. Doubling shares the fits.
+            longer = self.end * 2.0 ** np.ceil(np.log2(longest / self.end))
+            return self.law.on_window(0.0, longer).moments(t, s)
         if self._curve.constant:
             return self.covariance(t, s), 0.0 * lag, 0.0 * lag, 0.0 * lag
         slope, curvature = (self._curve.interpolant(abs(lag), order)[..., 0] for order in (1, 2))
@@ -152,8 +162,7 @@ class LagLaw(_WindowLaw):
 
 class TwoTimeLaw(_WindowLaw):
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        # Adding an origin can round a time past the end.
-        return self.law.covariance(np.minimum(t, self.end), np.minimum(s, self.end))
+        return self.law.covariance(*(snapped(time, self.end) for time in (t, s)))
 
     @functools.cached_property
     def stationary_increments(self) -> bool:
@@ -194,6 +203,7 @@ class TwoTimeLaw(_WindowLaw):
     def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
         self.require_velocity()
         late, early, swap = np.maximum(t, s), np.minimum(t, s), np.less(t, s)
+        check_within("The fit to the covariance", [early, late], self._surface.edges)
         xv, vx, vv = self._surface.derivatives(late.ravel(), early.ravel()).reshape(3, *late.shape)
         xv, vx = (np.where(late == early, (xv + vx) / 2, moment) for moment in (xv, vx))
         return self.covariance(t, s), np.where(swap, vx, xv), np.where(swap, xv, vx), vv
