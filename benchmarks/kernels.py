@@ -1,4 +1,4 @@
-"""Generated n2 against the plain formula. Writes a table of docs/speed.md.
+"""Generated n1 and n2 against the plain formulas. Writes tables of docs/speed.md.
 
 Run from the top of a checkout: python -m benchmarks.kernels
 """
@@ -116,33 +116,44 @@ def seconds(function: Callable[..., Any], *arguments: Any) -> float:
     return time.process_time() - began
 
 
-def one_by_one(function: Callable[..., Any], early: Any, late: Any) -> list[Any]:
-    return list(map(function, early.tolist(), late.tolist()))
+def at_once(function: Callable[..., Any], times: Any) -> Any:
+    return function(*times)
 
 
-def row(case: Case, folder: Path) -> list[str]:
+def one_by_one(function: Callable[..., Any], times: Any) -> Any:
+    return list(map(function, *times.tolist()))
+
+
+def rows(case: Case, folder: Path) -> tuple[list[str], list[str]]:
+    """Return the case's rows for n2 and for n1."""
     symfpt.generate(case.process(), folder / "kernels.py")
-    ours = functools.partial(runpy.run_path(str(folder / "kernels.py"))["n2"], barrier=BARRIER)
-    plain, rng = lambdified_n2(case), np.random.default_rng(0)
+    module, rng = runpy.run_path(str(folder / "kernels.py")), np.random.default_rng(0)
+    n1, n1_plain, n2 = (
+        functools.partial(module[name], barrier=BARRIER) for name in ("n1", "n1_plain", "n2")
+    )
+    n2_plain = lambdified_n2(case)
 
-    def pairs(size: int) -> Any:
-        return np.sort(rng.uniform(0, WINDOW, (2, size)), axis=0)
+    def draw(count: int, size: int) -> Any:
+        return np.sort(rng.uniform(0, WINDOW, (count, size)), axis=0)
 
-    def race(size: int, call: Callable[..., Any]) -> str:
-        """Each round has new pairs, so that nothing is gained by remembering values."""
-        rounds = (pairs(size) for _ in range(ROUNDS))
-        laps = [[seconds(call, function, *x) for function in (ours, plain)] for x in rounds]
-        mine, theirs = np.median(laps, axis=0) / size * 1e6
-        return f"{mine / theirs:.2g} ({theirs:.2g})"
+    def race(count: int, *functions: Callable[..., Any]) -> list[str]:
+        """Each round has new times, so that nothing is gained by remembering values."""
+        cells = []
+        for call, size in [(one_by_one, SCALAR_CALLS), *((at_once, size) for size in SIZES)]:
+            rounds = (draw(count, size) for _ in range(ROUNDS))
+            laps = [[seconds(call, function, times) for function in functions] for times in rounds]
+            ours, plain = np.median(laps, axis=0) / size * 1e6
+            cells.append(f"{ours / plain:.2g} ({plain:.2g})")
+        return cells
 
-    early, late = pairs(SIZES[0])
-    first = seconds(ours, early, late)
+    early, late = draw(2, SIZES[0])
+    first = seconds(n2, early, late)
     compared = np.minimum(early, late - early) > LEAST_COMPARED
-    gap = abs(plain(early, late) / ours(early, late) - 1)[compared]
+    gap = abs(n2_plain(early, late) / n2(early, late) - 1)[compared]
     if not np.median(gap) < ALLOWED_GAP:
         raise SystemExit(f"The answers for {case.name} disagree, so the table was not written.")
-    ratios = [race(size, lambda function, *times: function(*times)) for size in SIZES]
-    return [case.name, race(SCALAR_CALLS, one_by_one), *ratios, f"{1e3 * first:.0f}"]
+    pairs = [case.name, *race(2, n2, n2_plain), f"{1e3 * first:.0f}"]
+    return pairs, [case.name, *race(1, n1, n1_plain)]
 
 
 def main() -> None:
@@ -150,9 +161,12 @@ def main() -> None:
     parser.add_argument("--dry-run", action="store_true", help="print, and leave the docs alone")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder, np.errstate(all="ignore"):
-        rows = [row(case, Path(folder)) for case in cases()]
-    headers = ["Process", "Scalars", *(f"{size:,} pairs" for size in SIZES), "First call (ms)"]
-    table = tabulate(rows, headers, "github", disable_numparse=True)
+        pairs, singles = zip(*(rows(case, Path(folder)) for case in cases()), strict=True)
+    tables = (
+        (pairs, ["n2", "Scalars", *(f"{size:,} pairs" for size in SIZES), "First call (ms)"]),
+        (singles, ["n1", "Scalars", *(f"{size:,} times" for size in SIZES)]),
+    )
+    table = "\n\n".join(tabulate(*each, "github", disable_numparse=True) for each in tables)
     print(table)
     if not arguments.dry_run:
         replace_table("speed.md", "kernels", table)

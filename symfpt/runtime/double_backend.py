@@ -45,6 +45,8 @@ class DoubleBackend:
         return floats if len(floats) == len(values) and math.isfinite(sum(floats)) else []
 
     def numbers(self, name: str, values: Any, *, decimal: bool = False) -> Any:
+        if plain := self.plain_numbers(values):
+            return np.array(plain[0])
         try:
             if values is None or np.iscomplexobj(values):
                 raise TypeError
