@@ -2049,7 +2049,10 @@ class Recorder(Arithmetic):
             return {term: weight * factor for term, weight in weights.items() if factor}
         if len(weights) > 1:
             weights = {self.total(weights): 1.0}
-        return {tape.apply(operation, term, node): weight for term, weight in weights.items()}
+        size_node = tape.apply("abs", node)  # Shared, where a product's own would not be.
+        return {
+            tape.apply(operation, tape.apply("abs", x), size_node): w for x, w in weights.items()
+        }
 
     def roundings(self, node: int, units: float) -> Weights:
         """Return the error of some more roundings of a node, which may have underflowed."""
@@ -2106,11 +2109,14 @@ class Recorder(Arithmetic):
         if any(order.node not in tape.known for order in orders):
             raise NotRecordableError(name)
         node, bound = tape.apply(name, *nodes), DERIVATIVE_BOUNDS[name]
-        slope = tape.apply(bound, *(tape.apply("abs", each) for each in (*nodes, node)))
+        sizes = (tape.apply("abs", each) for each in (*nodes, node))
+        slope = node if name == "exp" else tape.apply(bound, *sizes)
+        tape.signs[slope] = 1
         shift = merged(x.weights, {x.node: self.unit * (2 if name in SPECIAL_UNITS else 1)})
         relative = self.unit * SPECIAL_UNITS.get(name, ELEMENTARY_UNITS)
         underflow = {tape.one: DOUBLE_DOUBLES.underflow * UNSHRINKING}
-        return Recorded(self, node, relative, merged(self.times(shift, slope), underflow))
+        error = self.total(merged(self.times(shift, slope), underflow))
+        return Recorded(self, node, relative, {error: 1.0})
 
     def root(self, x: Any) -> Recorded:
         x = self.number(x)
@@ -2811,6 +2817,8 @@ class DoubleBackend:
         return floats if len(floats) == len(values) and math.isfinite(sum(floats)) else []
 
     def numbers(self, name: str, values: Any, *, decimal: bool = False) -> Any:
+        if plain := self.plain_numbers(values):
+            return np.array(plain[0])
         try:
             if values is None or np.iscomplexobj(values):
                 raise TypeError
