@@ -24,6 +24,8 @@ AGREEMENT = 3.0
 # The finer levels of rough anchored paths cost this much more, in standard deviations, than their
 # coarsest level suggests, since those paths cross far lower walls than the finer grid's.
 ROUGH_ANCHOR_PENALTY = 3.0
+# Past this probability plain paths replace backward ones, whose noise does not fall with the sf.
+NEARLY_CERTAIN = 0.85
 # Backward paths get their control variate if a stretch has this many crossings, and this many
 # times its correlation's length.
 CONTROLLED_CROSSINGS, CONTROLLED_LENGTH = 0.1, 20.0
@@ -55,7 +57,12 @@ def begin(
         covariance = problem.law.covariance(knots, 0.0)
         lasts = knots[abs(covariance) > FADED_CORRELATION * covariance[0]].max()
         controlled = bool(piece.end > CONTROLLED_LENGTH * lasts)
-    return Multilevel(Backward(stretch, survey, controlled), (*key, 0), budget)
+    backward = Multilevel(Backward(stretch, survey, controlled), (*key, 0), budget)
+    if crossings > -np.log1p(-NEARLY_CERTAIN):
+        extend(backward.add_level(), budget)
+        if _last(backward)[0] > NEARLY_CERTAIN:
+            return Multilevel(Plain(stretch, forward_factors(stretch)), (*key, 1), budget)
+    return backward
 
 
 def forward(

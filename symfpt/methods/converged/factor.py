@@ -33,13 +33,15 @@ FEWEST_NEIGHBOURS, USUAL_NEIGHBOURS, MOST_NEIGHBOURS = 8, 32, 64
 # The nodes that are factored exactly before the others follow in order, and those of a block.
 HEAD, BLOCK = 32, 24
 PROBES = 6
+# Differences within this many units of rounding are those of the check itself.
+ROUNDING_UNITS = 16
 STATE_MARGIN = 20.0
 # In standard deviations: large enough to be unknown, small enough to cost few digits.
 UNKNOWN_MEAN = 10.0
 # Errors of the covariance largely cancel, but this share of their size is counted all the same.
 UNCANCELLED = 0.1
 # For that reason, too, neighbours and states may be dropped this much more freely.
-DROPPED_MARGIN = 5.0
+DROPPED_MARGIN = 8.0
 # A correlation that the exact factor misses by more than this is not rounding.
 INDEFINITE = 1e-5
 CACHE_LINE = 64
@@ -194,7 +196,8 @@ class _Check:
         implied = factor.covariance_with(self.impulses)
         if not np.isfinite(implied).all():  # The recursion is unstable.
             return 1.0
-        effects = (implied - self.true) * self.sensitivity
+        errors, rounding = implied - self.true, ROUNDING_UNITS * np.finfo(factor.dtype).eps
+        effects = (errors - errors.clip(-rounding, rounding)) * self.sensitivity
         misfit = abs(effects.sum(axis=0)).mean() + UNCANCELLED * abs(effects).sum(axis=0).mean()
         return min(1.0, float(misfit))
 
@@ -216,17 +219,21 @@ def _fitted(known: Factor, grid: Grid, allowed: float, new: slice, most: int) ->
 
 
 def _sensitivity(covariance: Array, distance: Array, probes: Any) -> Array:
-    """Return how much each covariance of a probe moves the log of a crossing rate there.
+    """Return how much each covariance of a probe moves the log of the share that passes there.
 
-    By Plackett's identity, a covariance counts as much as both nodes are beyond the wall together.
+    By Plackett's identity, a covariance counts as much as both nodes are at the wall together. That
+    is the likelier the closer they are tied, on the scale of an excursion or of the whole movement.
     """
     correlation = np.minimum(abs(covariance), 1 - np.finfo(float).eps)
     height = np.maximum(distance[probes], 0.0)
-    together = ndtr((correlation * height - distance[:, None]) / np.sqrt(1 - correlation**2))
-    together[probes, np.arange(probes.size)] = 1
-    return (
-        (1 + np.minimum(height, distance.min().clip(0) + 1) ** 2) * together / together.sum(axis=0)
+    apart = np.sqrt(1 - correlation**2)
+    together = ndtr((correlation * height - distance[:, None]) / apart)
+    own = probes, np.arange(probes.size)
+    together[own], apart[own] = 1.0, apart.max(axis=0)
+    rise = np.minimum(
+        1 / np.hypot(1, np.minimum(height, distance.min().clip(0) + 1)), apart.max(axis=0)
     )
+    return together / together.sum(axis=0) / (rise * np.minimum(apart, rise))
 
 
 def _extended(

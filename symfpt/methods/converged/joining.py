@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from scipy.special import exprel
 
-from symfpt.methods.converged.multilevel import STUDENT, combined, Estimate, Sampled, standard_error
+from symfpt.methods.converged.multilevel import STUDENT, Estimate, Sampled, combined, standard_error
 from symfpt.methods.converged.plan import Gap, Plan, mismatch_error
 from symfpt.methods.converged.survey import Survey
 from symfpt.support.arrays import Array

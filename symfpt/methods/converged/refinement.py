@@ -77,7 +77,10 @@ class Refinement:
             if not wanted:
                 unclear = np.sqrt(grid**2 - clear**2)
                 room = AIM * room_beside(clear)
-                if room_beside(clear) > HOPELESS_SHARE * clear or np.hypot(sampling, unclear) > room / AIM:
+                if (
+                    room_beside(clear) > HOPELESS_SHARE * clear
+                    or np.hypot(sampling, unclear) > room / AIM
+                ):
                     wanted = self._more_samples(weights, sampling / room, unclear / room)
             if not wanted:
                 return self.reached <= self.rtol

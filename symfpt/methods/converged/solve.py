@@ -10,7 +10,7 @@ from symfpt.problem.solution import Solution
 # The default tolerances of sampling. The last is relative to the sf.
 SMOOTH_RTOL = 1e-3
 ROUGH_RTOL = 1e-2
-SURVIVAL_RTOL = 3e-2
+SURVIVAL_RTOL = 5e-2
 # Below twice its rounding, sampling could never meet a tolerance.
 LEAST_SAMPLED_RTOL = 2e-5
 LEAST_RTOL = 1e-12

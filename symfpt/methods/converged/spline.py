@@ -135,7 +135,9 @@ def fit(counts: Array, at_knots: Knots, exact: bool, decay: float = 0.0) -> Fit:
     spline = through(kept)
     for _ in range(MOST_ROUNDS):
         residuals = rows - spline(x)[0]
-        excess = abs(residuals[0]) - np.hypot(CLEAR_MISS * standard_error(residuals[3:]), unmeasured)
+        excess = abs(residuals[0]) - np.hypot(
+            CLEAR_MISS * standard_error(residuals[3:]), unmeasured
+        )
         cell = np.searchsorted(kept[1:-1], np.arange(x.size), "right")
         is_worst = excess == np.maximum.reduceat(excess, kept[:-1])[cell]
         added = np.flatnonzero(is_worst & (excess > 1e-9 * abs(rows[0])))

@@ -6,53 +6,39 @@ only as the logarithm of the probability.
 """
 
 import functools
-import itertools
 from contextlib import closing
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import ndtr, ndtri
 
-from symfpt.methods.converged.deviates import NET_SIZE, normal_tables
+from symfpt.methods.converged.deviates import normal_tables
+from symfpt.methods.converged.lanes import LANES
 from symfpt.methods.converged.multilevel import REPLICATES, Budget
+from symfpt.methods.converged.population import Stages, survive
+from symfpt.methods.converged.sampler import ROW_WORK, TERM_WORK
 from symfpt.methods.converged.state_space import blocks
 from symfpt.methods.converged.stretch import Stretch
 from symfpt.support.arrays import Array
 from symfpt.support.parallel import ordered_map
 
-Singles = NDArray[np.float32]
-
 # The population is renewed after this many nodes, or once this many crossings are expected.
-MOST_NODES, MOST_CROSSINGS = 24, 0.6
-SMALLEST_POPULATION, LARGEST_POPULATION = 1024, 8192
-# A direction of a block's own noise that moves no node by this many deviations is left out.
-NEGLIGIBLE_NOISE = 1e-5
-# The work of a multiply-add, of a row of a block, and of an entry of the covariance.
-PRODUCT_WORK, ROW_WORK, ENTRY_WORK = 0.03, 0.6, 20.0
-
-
-class Stage(NamedTuple):
-    """`matrix` takes the state and new deviates to the nodes' values and the next state.
-
-    Each of `parts` is some of those nodes, with the cell in which they lie.
-    """
-
-    matrix: Singles
-    upper: Singles
-    lower: Singles | None
-    parts: list[tuple[slice, int]]
+MOST_NODES, MOST_CROSSINGS = 16, 0.5
+SMALLEST_POPULATION, LARGEST_POPULATION = 512, 8192
+# A weight below this many deviations is left out.
+NEGLIGIBLE = 1e-5
+# The work of renewing one path, and of one entry of the covariance.
+RENEWAL_WORK, ENTRY_WORK = 5.0, 20.0
 
 
 @dataclass(frozen=True)
 class Population:
-    """The recursion of one grid. `start` is the range of the first deviate, and its effect."""
+    """The first deviate lies in the range `start`, and gives the state by `effect`."""
 
-    start: tuple[float, float, Singles]
-    stages: list[Stage]
+    start: tuple[float, float]
+    effect: Array
+    stages: Stages
     walls: int
-    knots: int
 
     @classmethod
     def on(cls, stretch: Stretch, depth: int, counts: Array) -> "Population":
@@ -63,73 +49,52 @@ class Population:
         while edges[-1] < size:
             reach = int(np.searchsorted(expected, expected[edges[-1] - 1] + MOST_CROSSINGS))
             edges.append(min(max(reach, edges[-1] + 1), edges[-1] + MOST_NODES, size))
-        distances = stretch.distances(depth, stretch.shifts(depth, None)[0][1])
-        upper, lower = distances.astype(np.float32)[..., None]
-        walls = len(stretch.problem.walls)
         first, *later = blocks(stretch.grid(depth).covariance, edges, stretch.misfit)
-        stages = []
-        for nodes, values, update in later:
+        sizes, lengths, columns, weights = [], [np.zeros(1, int)], [], []
+        for _, values, update in later:
             matrix, count = np.vstack([values, update]), len(values)
-            axes, sizes, _ = np.linalg.svd(matrix[:, -count:], full_matrices=False)
-            noise = (axes * sizes)[:, sizes > NEGLIGIBLE_NOISE]
-            cells = -(-np.arange(nodes.start, nodes.stop) // 2**depth)
-            cuts = np.append(np.flatnonzero(np.diff(cells, prepend=0)), count)
-            parts = [(slice(a, b), int(cells[a])) for a, b in itertools.pairwise(cuts)]
-            matrix = np.hstack([matrix[:, :-count], noise])
-            matrix = np.where(abs(matrix) > 1e-9, matrix, 0).astype(np.float32)
-            stages.append(Stage(matrix, upper[nodes], -lower[nodes] if walls > 1 else None, parts))
-        start = -distances[1, 0], distances[0, 0], first.update.astype(np.float32)
-        return cls(start, stages, walls, counts.size)
+            # Smooth paths need fewer deviates than they have nodes.
+            axes, spreads, _ = np.linalg.svd(matrix[:, -count:], full_matrices=False)
+            rank = int(np.sum(spreads > NEGLIGIBLE))
+            if 2 * rank < count:
+                matrix = np.hstack([matrix[:, :-count], axes[:, :rank] * spreads[:rank]])
+            entries, kept = values.shape[1] - count, abs(matrix) > NEGLIGIBLE / 100
+            sizes.append((entries, matrix.shape[1] - entries, count, len(update)))
+            lengths.append(kept.sum(axis=1))
+            columns.append(np.nonzero(kept)[1])
+            weights.append(matrix[kept])
+        upper, lower = stretch.distances(depth, stretch.shifts(depth, None)[0][1])
+        stages = Stages(
+            np.array(sizes),
+            np.cumsum(np.concatenate(lengths), dtype=np.uint32),
+            np.concatenate(columns).astype(np.uint32),
+            *(a.astype(np.float32) for a in (np.concatenate(weights), upper[1:], -lower[1:])),
+            -(-np.arange(1, size) // 2**depth),
+        )
+        return cls((-lower[0], upper[0]), first.update[:, 0], stages, len(stretch.problem.walls))
 
     @property
     def work(self) -> float:
         """The work of one path."""
-        return sum(
-            PRODUCT_WORK * s.matrix.size + ROW_WORK * sum(s.matrix.shape) for s in self.stages
+        sizes = self.stages.sizes
+        return (
+            TERM_WORK * self.stages.weights.size
+            + ROW_WORK * sizes.sum()
+            + RENEWAL_WORK * len(sizes)
         )
 
     def hazards(self, size: int, key: tuple[int, ...]) -> Array:
-        """Return each cell's share of -log(survival), by wall. It is infinite once no path is left."""
+        """Return each cell's share of -log(survival), by wall."""
         rng = np.random.default_rng(key)
-        pool = np.lib.stride_tricks.sliding_window_view(_pool(), size)
-        low, high, effect = self.start
-        flip = -1 if low + high > 0 else 1  # ndtr has its digits in the lower tail
-        ends = ndtr(flip * np.array([low, high]))
-        shares = (rng.permutation(size) + rng.random()) / size
-        state = effect * (flip * ndtri(ends[0] + shares * (ends[1] - ends[0]))).astype(np.float32)
-        hazards = np.zeros((self.walls, self.knots))
-        for matrix, upper, lower, parts in self.stages:
-            noise = pool[rng.integers(NET_SIZE, size=matrix.shape[1] - len(state))]
-            values = matrix @ np.concatenate([state, noise])
-            sides = [values[: len(upper)] < upper]
-            if lower is not None:
-                sides.append(values[: len(upper)] > lower)
-            alive, left = np.ones(size, bool), size
-            for rows, cell in parts:
-                inside = [side[rows].all(axis=0) for side in sides]
-                lost = np.array([left - np.count_nonzero(alive & each) for each in inside])
-                for each in inside:
-                    alive &= each
-                before, left = left, np.count_nonzero(alive)
-                if not left:
-                    hazards[:, cell:] = np.inf
-                    return hazards
-                if left < before:
-                    hazards[:, cell] += np.log(before / left) * lost / lost.sum()
-            state = values[len(upper) :]
-            if left < size:
-                # Every survivor stays, and systematic resampling fills the other places.
-                places = np.flatnonzero(~alive)
-                picks = ((np.arange(places.size) + rng.random()) * (left / places.size)).astype(int)
-                state[:, places] = state[:, np.flatnonzero(alive)[picks]]
+        flip = -1 if sum(self.start) > 0 else 1  # ndtr has its digits in the lower tail
+        low, high = ndtr(flip * np.array(self.start))
+        first = flip * ndtri(low + (rng.permutation(size) + rng.random()) / size * (high - low))
+        states = np.zeros((size // LANES, self.stages.sizes[:, 0].max(), LANES), np.float32)
+        states[:, : self.effect.size] = self.effect[:, None] * first.reshape(-1, 1, LANES)
+        hazards = np.zeros((self.walls, self.stages.cells[-1] + 1))
+        pool = normal_tables(np.dtype(np.float32))[1]
+        survive(self.stages, states, pool, rng.integers(2**64, dtype=np.uint64), hazards)
         return hazards
-
-
-@functools.cache
-def _pool() -> Singles:
-    return np.resize(
-        normal_tables(np.dtype(np.float32))[1, :NET_SIZE], NET_SIZE + LARGEST_POPULATION
-    )
 
 
 class SplittingLevel:

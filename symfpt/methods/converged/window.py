@@ -45,7 +45,7 @@ LATE_TIMES = 200
 DENSITY_RTOL = 0.02
 FIT, LEFT = "interpolation between knots", "the paths left at the end"
 # A survival below this is too noisy to give a relative error, and is found by splitting.
-LEAST_SURVIVAL = 0.02
+LEAST_SURVIVAL = 0.003
 # A fit that takes more of the tolerance than this calls for more knots, not more samples.
 LARGEST_MARGIN = 0.5
 
