@@ -176,6 +176,14 @@ def test_a_closed_form_serves_derive_and_mpmath_and_a_numeric_law_says_why_not()
         symfpt.derive(Process.from_spectrum("exp(-f)", "Hz"))
 
 
+def test_a_start_that_makes_the_closed_form_too_long_falls_back_to_numbers():
+    spectrum = "2*c*k/pi/((k - m*f**2)**2 + (c*f)**2)"
+    started = Process.from_spectrum(spectrum, "rad/s", m=1, c=0.2, k=1).given(x0=1, v0=0)
+    exact = law(Process("oscillator", zeta=0.1).given(x0=1, v0=0))
+    assert law(started).covariance(2, 3) == pytest.approx(exact.covariance(2, 3), rel=1e-11)
+    assert law(started).mean(2) == pytest.approx(exact.mean(2), rel=1e-11)
+
+
 @pytest.mark.parametrize(
     ("spectrum", "options", "message"),
     [
