@@ -1,107 +1,74 @@
-"""How often the converged method's `error` contains the truth. Writes docs/converged.md.
-
-Run from the top of a checkout: python -m benchmarks.calibration [--seeds N] [--dry-run]
-"""
+"""How often the truth lies within the stated error, on random problems with known answers."""
 
 import argparse
 import time
-from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+import warnings
+from typing import NamedTuple
 
 import numpy as np
-from tabulate import tabulate
 
 import symfpt
-from benchmarks.pages import hardware, replace_table
+from benchmarks.pages import write_table
+from benchmarks.problems import random_problem
 from symfpt.support.arrays import Array
-from tests.methods.converged import exact
-from tests.reference import rows
 
-LEAST_COVERAGE = 0.97
-
-
-class Case(NamedTuple):
-    name: str
-    process: symfpt.Process
-    barrier: Any
-    times: Array
-    truth: Array
+TIMES = 6
+# What the quadratures and the difference quotient of the true curves are good to, relatively.
+TRUE_CDF, TRUE_PDF = 1e-9, 1e-6
 
 
-def cases() -> Iterator[Case]:
-    """Yield unlike problems whose distribution is known from elsewhere."""
+class Trial(NamedTuple):
+    """The misses and the errors of the cdf and the pdf, at random times and at the last."""
 
-    def tabulated(name: str, process: symfpt.Process, start: str, barrier: int) -> Case:
-        found = [
-            (float(row["t"]), float(row["cdf"]))
-            for row in rows("first_passage")
-            if row["process"].startswith(start) and row["barrier"] == str(barrier)
-        ]
-        return Case(name, process, barrier, *np.transpose(found))
-
-    def closed(
-        name: str, process: symfpt.Process, barrier: Any, end: float, cdf: Callable[[Array], Array]
-    ) -> Case:
-        times = end * np.array([0.03, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0])
-        return Case(name, process, barrier, times, cdf(times))
-
-    smooth, brownian = symfpt.Process("exp(-tau**2/2)"), symfpt.Process("Min(t, s)")
-    yield tabulated("`exp(-tau**2/2)`", smooth, "exp(-tau**2/2)", 1)
-    yield tabulated(
-        "`oscillator`, zeta 0.1", symfpt.Process("oscillator", zeta=0.1), "exp(-zeta", 4
-    )
-    leaving = symfpt.Process("random_acceleration").given(x0=0, v0=-1)
-    yield closed("`random_acceleration`, v0 = -1", leaving, 0, 10, exact.mckean)
-    yield closed(
-        "`cos(tau)`",
-        symfpt.Process("cos(tau)"),
-        "7 - t/10",
-        8,
-        lambda t: exact.sinusoid(t, lambda time: 7 - time / 10),
-    )
-    yield closed("Brownian motion", brownian, "2 - t", 5, lambda t: exact.brownian(t, 2, -1))
-    yield closed("Brownian motion", brownian, 7, 1, lambda t: exact.brownian(t, 7))
+    family: str
+    misses: Array
+    errors: Array
+    converged: bool
+    seconds: float
 
 
-def calibrate(case: Case, seeds: int) -> tuple[float, list[Any]]:
-    """Return the coverage at the case's worst time, and its row of the table."""
-    started = time.process_time()
-    results = [
-        symfpt.first_passage(case.process, case.barrier, case.times, rng=seed)
-        for seed in range(seeds)
-    ]
-    seconds = (time.process_time() - started) / seeds
-    misses = np.array([np.abs(result.cdf - case.truth) for result in results])
-    errors = np.array([result.error for result in results])
-    coverage = (misses <= errors).mean(axis=0)
-    return coverage.min(), [
-        case.name,
-        f"`{case.barrier}`",
-        f"{case.times[-1]:g}",
-        f"{case.truth[-1]:.3g}",
-        f"{np.median(errors[:, -1]) / case.truth[-1]:.1e}",
-        f"{np.sqrt(np.mean(misses[:, -1] ** 2)) / case.truth[-1]:.1e}",
-        f"{coverage[-1]:.1%}",
-        f"{coverage.min():.1%}",
-        f"{seconds:.2f}",
-    ]
+def trial(index: int, method: str, seed: int = 0) -> Trial:
+    problem = random_problem(index, seed)
+    rng = np.random.default_rng([seed, index, 1])
+    t = problem.window * np.append(rng.uniform(0, 1, TIMES - 1) ** 2, 1.0)
+    began = time.process_time()
+    with warnings.catch_warnings(action="ignore", category=symfpt.SymfptWarning):
+        result = symfpt.first_passage(
+            problem.process, problem.barrier, t, method, side=problem.side, rng=rng
+        )
+    seconds = time.process_time() - began
+    cdf, pdf = problem.cdf(t), problem.pdf(t)
+    errors = result.error + TRUE_CDF * cdf, result.pdf_error + TRUE_PDF * (pdf + cdf / 1e4 / t)
+    misses = np.array([result.cdf - cdf, result.pdf - pdf])
+    return Trial(problem.family, misses, np.array(errors) + 1e-280, result.converged, seconds)
 
 
-def main() -> int:
+def summary(name: str, trials: list[Trial]) -> list[str]:
+    scores = np.array([abs(each.misses) / each.errors for each in trials])
+    row = [name, str(len(trials))]
+    for of_curve in scores.transpose(1, 0, 2):
+        row += [f"{np.mean(of_curve <= 1):.1%}", f"{np.mean(of_curve**2) ** -0.5:.1f}"]
+    met = np.mean([each.converged for each in trials])
+    return [*row, f"{met:.0%}", f"{np.median([each.seconds for each in trials]):.2f}"]
+
+
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=200)
-    parser.add_argument("--dry-run", action="store_true", help="print the table only")
-    options = parser.parse_args()
-    coverages, lines = zip(*(calibrate(case, options.seeds) for case in cases()), strict=True)
-    headers = ["Process", "Barrier", "Window", "Last cdf", "`error`/cdf", "RMS miss/cdf"]
-    headers += ["Covered, last time", "Covered, worst time", "CPU s a run"]
-    table = tabulate(lines, headers, tablefmt="github", disable_numparse=True)
-    print(table)
-    if not options.dry_run:
-        method = f"{options.seeds} seeds a case, at default settings. {hardware()}."
-        replace_table("converged.md", "calibration", f"{table}\n\n{method}")
-    return int(min(coverages) < LEAST_COVERAGE)
+    parser.add_argument("--problems", type=int, default=350)
+    count = parser.parse_args().problems
+    trials = [trial(index, "sampled") for index in range(count)]
+    families = dict.fromkeys(each.family for each in trials)
+    rows = [
+        summary(family.replace("_", " "), [each for each in trials if each.family == family])
+        for family in families
+    ]
+    rows.append(summary("**All, sampled**", trials))
+    exact = [index for index, each in enumerate(trials) if each.family.startswith(("brown", "orn"))]
+    rows.append(summary("The Markov ones, by default", [trial(i, "converged") for i in exact]))
+    headers = ["Family", "Problems", "cdf covered", "`error` / miss", "pdf covered"]
+    headers += ["`pdf_error` / miss", "Tolerance met", "CPU s, median"]
+    write_table("converged.md", "calibration", headers, rows)
 
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    main()

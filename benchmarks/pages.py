@@ -5,6 +5,8 @@ import platform
 from importlib.metadata import version
 from pathlib import Path
 
+from tabulate import tabulate
+
 from symfpt.support.files import write_atomically
 
 DOCS = Path(__file__).resolve().parent.parent / "docs"
@@ -33,3 +35,10 @@ def hardware() -> str:
         f"{processor}, {cores} cores, {platform.system()}, Python {platform.python_version()}, "
         f"NumPy {version('numpy')}, SciPy {version('scipy')}"
     )
+
+
+def write_table(page: str, marker: str, headers: list[str], rows: list[list[str]]) -> None:
+    """Print a table, and put it in a page with the machine that it was measured on."""
+    table = tabulate(rows, headers, tablefmt="github", disable_numparse=True)
+    print(table, flush=True)
+    replace_table(page, marker, f"{table}\n\nMeasured on {hardware()}.")

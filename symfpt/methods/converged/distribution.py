@@ -21,6 +21,8 @@ MEASURED = 10.0
 MOST_DECAY = 6.0
 # No more paths pass than cross, nor than this many times the count of clusters.
 MOST_PER_CLUSTER = 10.0
+# The slope is taken to change by at most this share for each factor e in the rate.
+DRIFT_AN_E_FOLD = 0.15
 TINY = np.finfo(float).tiny
 
 
@@ -62,7 +64,15 @@ class Distribution:
         for i, (count, each) in enumerate(zip(self.by_wall, self.fits, strict=True)):
             cdf[i], pdf[i], pdf_error[i] = each(count(early))
             pdf_error[i] += pdf[i] * (np.interp(early, count.times, count.rate_error) + ROUNDING)
-            rate = count.rate(early)
+            rate, used = count.rate(early), self.knots[each.kept]
+            # Where the rate is far below its mean between two knots, they say little of the slope.
+            mean = (np.diff(count(used)) / np.diff(used))[np.searchsorted(used[1:-1], early)]
+            unmeasured = np.clip(
+                DRIFT_AN_E_FOLD * (np.log(mean + TINY) - np.log(rate + TINY)), 0.0, 1.0
+            )
+            pdf_error[i] += unmeasured * (
+                np.minimum(pdf[i], abs(1 - pdf[i])) if count.exact else pdf[i]
+            )
             pdf[i] *= rate
             pdf_error[i] *= rate
         sf = np.maximum(1 - cdf.sum(axis=0), 0.0)

@@ -90,7 +90,7 @@ class Fit:
     """A wall's curve, against the count as `_damped` by `decay`.
 
     `errors` is what interpolation adds at the knots and between them. `slope_errors` bounds the
-    whole error of the spline's slope, at `probes`.
+    whole error of the spline's slope, at `probes`. `kept` are the knots that it goes through.
     """
 
     spline: Spline
@@ -98,6 +98,7 @@ class Fit:
     errors: Array
     probes: Array
     slope_errors: Array
+    kept: Indices
 
     def __call__(self, counts: Array) -> tuple[Array, Array, Array]:
         """Return the value, its derivative by the count, and the error of that."""
@@ -174,9 +175,14 @@ def fit(counts: Array, at_knots: Knots, exact: bool, decay: float = 0.0) -> Fit:
     )
     # Before the first knot, little tells how the passages keep to a count that is not exact.
     early = (not exact) * np.maximum(1 - probes / knots[1], 0.0) * abs(slopes[0]) / 2
+    # Nor does anything hold the slope at the end.
+    beyond = np.maximum(probes - knots[-2], 0.0) / (knots[-1] - knots[-2])
+    early += beyond**2 * abs(slopes[0, -1] - slopes[0, -3]) / 2
     if knots.size < 3:
         early += abs(slopes[0] - exact)
-    return Fit(curve, decay, errors, probes, widen(combined(noise, of_grid + of_fit + early)))
+    return Fit(
+        curve, decay, errors, probes, widen(combined(noise, of_grid + of_fit + early)), usable[kept]
+    )
 
 
 def widen(errors: Array) -> Array:
