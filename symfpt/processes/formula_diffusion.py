@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from symfpt.processes.validity import tracked_values
 from symfpt.runtime.bound import PROBE_TIMES
 from symfpt.support.arrays import Array
 
@@ -34,7 +33,7 @@ def proved_diffusion(law: "FormulaLaw") -> FormulaDiffusion | None:
     """Return the equation, if SymPy proves that the covariance factors."""
     formulas = law.gaussian.formulas
     if formulas.markov:
-        return None if law.roughness is None else FormulaDiffusion(law)
+        return FormulaDiffusion(law)
     if law.differentiable or not law.parameters or _has_memory(law):
         return None
     # The values of the parameters decide, as they do for fbm at H = 1/2.
@@ -49,8 +48,8 @@ def _has_memory(law: "FormulaLaw") -> bool:
     early, middle, late = np.outer([0.375, 0.75, 1.125], PROBE_TIMES.astype(np.float32))
     with np.errstate(all="ignore"):
         whole, first, second = (
-            tracked_values(law, "covariance", t, s, t - s)
+            law.bounded("covariance", s, t)
             for t, s in ((late, early), (middle, early), (late, middle))
         )
-        excess = whole * tracked_values(law, "variance", middle) - first * second
+        excess = whole * law.bounded("variance", middle) - first * second
         return bool(np.any(abs(excess.approx) > 1e3 * excess.error))

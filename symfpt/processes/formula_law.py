@@ -116,6 +116,14 @@ class FormulaLaw(ProcessLaw):
         scales: Sequence[ArrayLike] = (0.0,),
     ) -> Array:
         """Return one output of a generated function, or all, at one time or at two in order."""
+        values = self._formula(name, row, len(times))(times, scales)
+        return values if row is None else values[0]
+
+    def bounded(self, name: str, *times: Array) -> Tracked:
+        """Likewise in doubles alone, with a bound on the error. NumPy's warnings must be off."""
+        return self._formula(name, 0, len(times)).bounded(*times)
+
+    def _formula(self, name: str, row: int | None, times: int) -> RecordedFormula:
         law = self if name == "mean" else self.representative
         if (name, row) not in law._recorded:
             call, rows = law.gaussian.call, slice(None) if row is None else slice(row, row + 1)
@@ -125,10 +133,9 @@ class FormulaLaw(ProcessLaw):
 
             what = QUANTITIES.get(name, "covariance")
             law._recorded[name, row] = RecordedFormula(
-                what, formula, len(times), exact_times=name != "mean"
+                what, formula, times, exact_times=name != "mean"
             )
-        values = law._recorded[name, row](times, scales)
-        return values if row is None else values[0]
+        return law._recorded[name, row]
 
     def _at_zero(self, name: str) -> float:
         """Conditioning makes terms cancel exactly at t = 0, which no number of digits confirms."""

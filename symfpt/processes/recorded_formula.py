@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from symfpt.runtime.evaluate import NEGLIGIBLE, Formula, evaluate
 from symfpt.runtime.recording import Recording
 from symfpt.runtime.tape import NotRecordableError
+from symfpt.runtime.tracked import Tracked
 from symfpt.runtime.vector import CHUNK, DOUBLES
 from symfpt.runtime.widths import LONG_DOUBLES
 from symfpt.support.arrays import Array
@@ -54,6 +55,15 @@ class RecordedFormula:
         if not accepted.all():
             results[:, ~accepted] = self._precisely([array[~accepted] for array in flat])
         return results.reshape(len(scales), *shape)
+
+    def bounded(self, *times: Array) -> Tracked:
+        """Return the first output in doubles, however accurate, with the bound on its error."""
+        if self._recording is None:
+            value = self._formula(DOUBLES, *map(DOUBLES.number, times))[0]
+        else:
+            values, errors = self._recording.bounded(DOUBLES, *times)
+            value = Tracked(DOUBLES, values[0], errors[0], 0)
+        return value + np.zeros(np.shape(times[0]))
 
     @functools.cached_property
     def _recording(self) -> Recording | None:

@@ -26,7 +26,7 @@ _SHRINKING = 1.5 ** -np.arange(1, GRID_POINTS + 1)
 CHAIN = np.unique([*np.arange(1, 257) / 256, *_SHRINKING, *(1 - _SHRINKING)])
 
 
-def tracked_values(law: "FormulaLaw", name: str, *times: Array) -> Tracked:
+def _call(law: "FormulaLaw", name: str, *times: Array) -> Tracked:
     """Run a generated function in doubles, with a bound on its error."""
     (value,) = law.gaussian.call(name, DOUBLES, *map(DOUBLES.number, times))
     return value + np.zeros(np.shape(times[0]))
@@ -44,8 +44,8 @@ def _check_formula(law: "FormulaLaw") -> None:
         t = np.repeat(PROBE_TIMES[np.argsort(abs(np.log(PROBE_TIMES)))], 3)
         s = t * np.resize([0.37, 0.93, 0.02], t.size)
         forward, backward = (
-            tracked_values(law, "as_typed", t, s),
-            tracked_values(law, "as_typed", s, t),
+            _call(law, "as_typed", t, s),
+            _call(law, "as_typed", s, t),
         )
         unequal = _differ(forward, backward) | (np.isnan(backward.approx) & _is_sound(forward))
         if (found := np.flatnonzero(unequal)).size:
@@ -56,7 +56,7 @@ def _check_formula(law: "FormulaLaw") -> None:
                 f"{backward.approx[i]:.6g}. "
                 "Write tau for the lag, and Min(t, s) and Max(t, s) for the ordered times."
             )
-        typed, limit = tracked_values(law, "as_typed", t, t), tracked_values(law, "variance", t)
+        typed, limit = _call(law, "as_typed", t, t), _call(law, "variance", t)
         if (found := np.flatnonzero(_differ(typed, limit))).size:
             i = found[0]
             raise SymfptError(
@@ -93,8 +93,8 @@ def _is_sound_chain(law: "FormulaLaw", window: float) -> bool:
     """A covariance that factors is valid if no correlation between neighbours exceeds 1."""
     times = window * CHAIN
     with np.errstate(all="ignore"):
-        variance = tracked_values(law, "variance", times)
-        between = tracked_values(law, "covariance", times[1:], times[:-1], np.diff(times))
+        variance = law.bounded("variance", times)
+        between = law.bounded("covariance", times[:-1], times[1:])
         deviation = np.sqrt(variance.approx + variance.error)
         excess = abs(between.approx) - between.error - deviation[1:] * deviation[:-1] * (1 + 1e-14)
         return bool(np.all((excess <= 0) & np.isfinite(excess)))
@@ -104,10 +104,8 @@ def _check_grid(law: "FormulaLaw", times: Array) -> float:
     """Return the least correlation between the times, or 1 if rounding hides them all."""
     early, late = np.triu_indices(times.size, 1)
     with np.errstate(all="ignore"):
-        variance = tracked_values(law, "variance", times)
-        between = tracked_values(
-            law, "covariance", times[late], times[early], times[late] - times[early]
-        )
+        variance = law.bounded("variance", times)
+        between = law.bounded("covariance", times[early], times[late])
         doubtful = ~(variance.approx >= -variance.error)
         if doubtful.any():
             law.variance(times[doubtful][[0, -1]])  # Refuses, unless it was only an overflow.

@@ -110,3 +110,16 @@ def test_a_barrier_too_high_for_any_simulation():
     t = np.array([0.5, 50]) / rate
     curves = solve_markov(pose("exp(-tau)", level, t[-1])).at(t)
     assert curves.sf == pytest.approx(np.exp(-rate * t), rel=1e-6, abs=0)
+
+
+def test_published_values():
+    sides = solve_markov(pose(Process("brownian", mean="t"), (-1, 1), 2)).sides
+    shares = [side(np.array([2.0])).cdf[0] for side in sides]
+    assert shares == pytest.approx([0.11400358, 0.84237887], abs=1e-8)
+    kolmogorov = solve_markov(pose("brownian_bridge", 1.3580986, 1, "both"))
+    assert kolmogorov.at(np.ones(1)).cdf == pytest.approx(0.05, abs=2e-8)
+
+
+def test_the_density_at_the_very_end_of_a_window_of_many_scales():
+    found = solve_markov(pose("brownian", 1e-9, 1)).at(np.ones(1))
+    assert found.pdf == pytest.approx(closed_forms.line(1e-9, 0, [1])[2], rel=1e-6, abs=0)
