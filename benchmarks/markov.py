@@ -3,11 +3,13 @@
 Run ``python -m benchmarks.markov``. It writes its tables into docs/markov.md.
 """
 
+import functools
 import itertools
 import logging
 import time
 from collections.abc import Callable
 from importlib.metadata import version
+from typing import Any
 
 import numpy as np
 import pyddm
@@ -43,7 +45,7 @@ def kinked_clock(t: np.ndarray) -> np.ndarray:
 
 
 # The title, the arguments of first_passage, and the exact cdf, sf and pdf.
-CASES = [
+CASES: list[tuple[str, Callable[[], Any], Callable[..., Any]]] = [
     (
         "Brownian motion, Daniels' barrier",
         lambda: ("brownian", closed_forms.DANIELS, np.geomspace(1e-3, 10, 50)),
@@ -105,7 +107,7 @@ def accuracy_table() -> str:
         result = symfpt.first_passage(*arguments())
         table = exact(arguments()[2])[:3]
         errors = abs(np.array([result.cdf, result.sf, result.pdf]) / table - 1).max(axis=1)
-        (taken,) = milliseconds(lambda a=arguments: symfpt.first_passage(*a()), repeats=5)
+        (taken,) = milliseconds(functools.partial(symfpt.first_passage, *arguments()), repeats=5)
         cells = [f"{x:.0e}" for x in (*table[:2].min(axis=1), *errors)]
         lines.append(f"| {title} | {taken:.0f} | {' | '.join(cells)} |")
     return "\n".join(lines)

@@ -45,7 +45,7 @@ def proved_diffusion(law: "FormulaLaw") -> FormulaDiffusion | None:
 
 def _has_memory(law: "FormulaLaw") -> bool:
     """Look for a counterexample in numbers, which spares most formulas the import of SymPy."""
-    early, middle, late = np.outer([0.375, 0.75, 1.125], PROBE_TIMES.astype(np.float32))
+    early, middle, late = np.outer([0.375, 0.75, 1.125], PROBE_TIMES)
     with np.errstate(all="ignore"):
         whole, first, second = (
             law.bounded("covariance", s, t)

@@ -188,7 +188,7 @@ class FormulaLaw(ProcessLaw):
         return variance
 
     def _between(
-        self, name: str, t: ArrayLike, s: ArrayLike, scale: ArrayLike, wanted: Any
+        self, name: str, t: ArrayLike, s: ArrayLike, scale: Any, wanted: Any
     ) -> Array:
         """Evaluate a function of two times where it is `wanted`, and return 0 elsewhere."""
         early, late = np.minimum(t, s, dtype=float), np.maximum(t, s, dtype=float)
@@ -200,6 +200,8 @@ class FormulaLaw(ProcessLaw):
         return result
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
+        variance: Any
+        scale: Any
         if self.stationary:
             variance = scale = self._first_variance
         else:

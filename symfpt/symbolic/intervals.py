@@ -58,7 +58,7 @@ def _product(first: Interval, second: Interval) -> Interval:
 
 
 def _power(base: Interval, exponent: Interval) -> list[float]:
-    ends = [np.float64(b) ** e for b in base for e in exponent]
+    ends = [float(np.float64(b) ** e) for b in base for e in exponent]
     if base[0] >= 0:
         return ends
     if exponent[0] != exponent[1] or (base[1] >= 0 and exponent[0] < 0):

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial.hermite_e import hermevander
-from numpy.polynomial.polynomial import polyvander
 
+from symfpt.methods.markov.background import Background
 from symfpt.methods.markov.mesh import LONGEST_LAG
-from symfpt.methods.markov.panel import ROOT_TWO_PI, SIGNS, Panel, UnsolvableError
+from symfpt.methods.markov.panel import ROOT_TWO_PI, SIGNS, Mask, Panel, UnsolvableError
 from symfpt.methods.markov.polynomials import DEGREE, GAUSS, WEIGHTS, drops, in_cells
 from symfpt.support.arrays import Array
 
@@ -21,13 +20,8 @@ NEGLIGIBLE = 6.5
 MOST_CELLS = 100_000
 # The kernel is taken at this many pairs at a time, which stay in the processor's cache.
 BLOCK = 12_000
-# A passage is old when its path remembers no more than this of the wall's height, in deviations.
-# The Hermite series is then good to 1e-13.
-LARGEST_SHIFT = 1.5
-MODES = np.arange(37)
-FACTORIALS = np.cumprod(np.maximum(MODES, 1.0))
 # Old panels are summarised this many at a time, each on a few cells.
-FEWEST_OLD, OLD_CELLS = 12, 4
+FEWEST_OLD, OLD_CELLS = 8, 4
 WHOLE_PANEL = drops(1 - GAUSS).T
 
 # Maps lags (source) and positions (wall, source) to values (target, wall, source), and to the
@@ -35,7 +29,7 @@ WHOLE_PANEL = drops(1 - GAUSS).T
 Kernel = Callable[[Array, Array], tuple[Array, Array]]
 
 
-def unresolved(arguments: Array) -> Array:
+def unresolved(arguments: Array) -> Mask:
     """Tell where a normal density changes too much between the nodes along the last axis."""
     a, b, c, d = (arguments[..., i] for i in (0, DEGREE // 3, -1 - DEGREE // 3, -1))
     low = np.minimum(np.minimum(a, b), np.minimum(c, d))
@@ -49,19 +43,11 @@ class History:
     """The flux through each wall, over the normal density there, on the panels that are past.
 
     Fluxes come in pairs, of a value and of its response to the errors made on the way. Old passages
-    are kept only as the Hermite series of where their paths are now (Mehler's formula), so that a
-    window costs in proportion to its length. Arrays are replaced and never changed.
-
-    Parameters
-    ----------
-    reach
-        The largest distance from the mean at which a wall will stand.
+    are moved into the `background`. Arrays are replaced and never changed, so a copy is cheap.
     """
 
-    def __init__(self, walls: int, reach: float) -> None:
-        self.walls = walls
-        self.moments: Array | None = None
-        self._old_age = max(1.0, math.log(max(reach, 1.0) / LARGEST_SHIFT))
+    def __init__(self, walls: int, background: Background, old_age: float) -> None:
+        self.walls, self.background, self._old_age = walls, background, old_age
         self._series = np.zeros((0, 1 + 3 * walls, DEGREE + 1))  # clock, positions, fluxes
         self._ages = self._lengths = np.zeros(0)
 
@@ -70,8 +56,7 @@ class History:
         clock = panel.clock
         lag = clock.sum()
         self._ages = self._ages + lag
-        if self.moments is not None:
-            self.moments = self.moments * np.exp(-lag * MODES)
+        self.background = self.background.after(lag)
         if flux is not None:
             rows = np.concatenate([[clock], SIGNS[: self.walls, None] * panel.heights, *flux])
             self._series = np.concatenate([self._series, [rows]])
@@ -83,28 +68,15 @@ class History:
             if np.count_nonzero(old) >= FEWEST_OLD:
                 self._summarise(old)
 
-    def _summarise(self, old: Array) -> None:
+    def _summarise(self, old: Mask) -> None:
         values = (self._series[old] @ in_cells(OLD_CELLS)).swapaxes(0, 1)
         lags = (self._ages[old] + self._series[old, 0].sum(axis=1))[:, None] - values[0]
         z = values[1 : 1 + self.walls]
         density = np.exp(-z * z / 2) * np.tile(WEIGHTS, OLD_CELLS) / (OLD_CELLS * ROOT_TWO_PI)
-        masses = values[1 + self.walls :].reshape(2, -1) * density.ravel()
-        modes = hermevander(z, MODES[-1]) * polyvander(np.exp(-np.maximum(lags, 0)), MODES[-1])
-        moments = masses @ modes.reshape(-1, MODES.size) / FACTORIALS
-        self.moments = moments if self.moments is None else self.moments + moments
+        masses = values[1 + self.walls :].reshape(2, *z.shape) * density
+        self.background = self.background.without(masses, z, np.maximum(lags, 0))
         self._series, self._ages = self._series[~old], self._ages[~old]
         self._lengths = self._lengths[~old]
-
-    def returned(self, z: Array, lag: Array | float) -> Array:
-        """Return the chance that a path at `z`, a `lag` from now, made an old passage.
-
-        The last two axes are that chance or its slope in z, and its value or response.
-        """
-        assert self.moments is not None
-        hermite = hermevander(z, MODES[-1])
-        decays = np.exp(-np.multiply.outer(lag, MODES))
-        slopes = (hermite[..., :-1] * (MODES * decays)[..., 1:]) @ self.moments.T[1:]
-        return np.stack([(hermite * decays) @ self.moments.T, slopes], axis=-2)
 
     def integrate(self, kernel: Kernel, targets: int, gap: float) -> Array:
         """Return the integrals of the value, of the response, and of the value's size, as columns.

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from symfpt.methods.markov.background import Background, between, old_age
 from symfpt.methods.markov.curves import SMALLEST, Ending, Piece, empty_piece, piece
 from symfpt.methods.markov.history import History
 from symfpt.methods.markov.mesh import MOST_PANELS, TOLERANCE, Mesh
@@ -13,7 +14,7 @@ from symfpt.methods.markov.panel import FAR, Panel, UnsolvableError
 from symfpt.methods.markov.polynomials import AT_EXTREMA
 from symfpt.methods.markov.survivors import survival, surviving_share
 from symfpt.methods.markov.tail import Tail
-from symfpt.methods.markov.volterra import Volterra, between
+from symfpt.methods.markov.volterra import Volterra
 from symfpt.problem.problem import Problem
 
 # The integral equation is solved to this share of the tolerance, to leave room for cancellation.
@@ -54,17 +55,23 @@ def march(problem: Problem, mesh: Mesh, tolerance: float) -> tuple[list[Piece], 
     return state.pieces, Ending(left, error, left, left + error)
 
 
+def _is_hopeless(panel: Panel, longest: float) -> bool:
+    """Whether to split a panel without trying it. After a kink, lengths start afresh."""
+    return panel.closes or (panel.low > 0 and panel.length > longest and panel.divisible)
+
+
 class _Progress:
     """The panels that are done and those to come, with the survival between them and its error."""
 
     def __init__(self, problem: Problem, mesh: Mesh, tolerance: float) -> None:
         heights = np.array([panel.heights for panel in mesh.panels]) @ AT_EXTREMA
-        start = heights[0, :, 0] if float(problem.law.variance(0.0)) > 0 else None
+        start = np.append(heights[0, :, 0], np.inf)[:2] if problem.law.variance(0.0) > 0 else None
         sizes = np.minimum(abs(heights).max(axis=(1, 2)), FAR)
         # Nothing is old yet while the walls first come in.
         first_turn = np.argmax(np.diff(sizes, append=np.inf) > 0)
-        history = History(len(problem.walls), sizes[first_turn:].max())
-        self.volterra = Volterra(history, start, PANEL_SHARE * tolerance)
+        age = old_age(sizes[first_turn:].max(), min(-heights.min(), FAR))
+        history = History(len(problem.walls), Background(start), age)
+        self.volterra = Volterra(history, PANEL_SHARE * tolerance)
         self.tolerance = tolerance
         self.stack = mesh.panels[::-1]
         self.pieces: list[Piece] = []
@@ -88,12 +95,10 @@ class _Progress:
                 self.volterra, longest = self.volterra.after(panel), math.inf
                 self.pieces.append(empty_piece(panel))
                 continue
-            length = panel.high - panel.low
-            hopeless = panel.closes or (panel.low > 0 and length > longest and panel.divisible)
-            if not hopeless and (flux := self.volterra.solve(panel)):
+            if not _is_hopeless(panel, longest) and (flux := self.volterra.solve(panel)):
                 part = piece(panel, flux.series[0], flux.error)
                 if self._take(part, self.volterra.after(panel, flux), hand_over):
-                    longest = OPTIMISM * flux.room * length
+                    longest = OPTIMISM * flux.room * panel.length
                     continue
                 if self.survival < SETTLED * self.inside:
                     self.stack.append(panel)
@@ -107,7 +112,7 @@ class _Progress:
         """Whether the walls are out of reach, or nothing moves."""
         if panel.distant.all():
             return True
-        if panel.clock.sum() > TOLERANCE**2 * min(self.volterra.elapsed, 1.0):
+        if panel.clock.sum() > TOLERANCE**2 * min(self.volterra.history.background.elapsed, 1.0):
             return False
         if abs(panel.heights[~panel.distant, 1:]).sum() > 10 * TOLERANCE:
             raise UnsolvableError
@@ -124,8 +129,8 @@ class _Progress:
         if inside <= SMALLEST:
             left, error = 0.0, inside
         elif error > allowed * left:
-            # The direct sum gains on 1 - cdf only as the paths between the walls become few.
-            if inside < SETTLED:
+            # The direct sum gains on 1 - cdf only where its first term is small.
+            if inside < SETTLED or volterra.history.background.moments is not None:
                 direct = survival(volterra, heights, part.panel.clock.sum())
                 left, error = direct if direct[1] < error else (left, error)
             if hand_over and error > allowed * left and left < CANCELLING * inside:
@@ -138,9 +143,11 @@ class _Progress:
         share = functools.partial(surviving_share, self.volterra)
         relative_error = self.error / self.survival
         tail = Tail(share, self.stack[::-1], self.survival, relative_error, self.tolerance)
+        longest = math.inf
         while self.stack and self.survival > SMALLEST:
             panel = self.stack.pop()
-            if part := None if panel.closes else tail.advance(panel, self.stack):
+            if part := None if _is_hopeless(panel, longest) else tail.advance(panel, self.stack):
+                longest = OPTIMISM * tail.room * panel.length
                 self.pieces.append(part)
                 self.survival = math.exp(tail.log_survival)
                 self.error = tail.error * self.survival

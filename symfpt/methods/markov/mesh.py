@@ -7,11 +7,11 @@ theta = -inf, and a pinned end at +inf; the walls are then out of reach.
 
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symfpt.methods.markov.panel import EPSILON, FAR, Panel, UnsolvableError
+from symfpt.methods.markov.panel import EPSILON, FAR, Mask, Panel, UnsolvableError
 from symfpt.methods.markov.polynomials import EXTREMA, FROM_EXTREMA, INTEGRAL, last_terms
 from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array
@@ -65,7 +65,7 @@ class _Samples(NamedTuple):
         """How much a relative error of the times is magnified as a share of each stretch."""
         return self.ends[:, 1] / (self.ends[:, 1] - self.ends[:, 0])
 
-    def rows(self, index: Array) -> "_Samples":
+    def rows(self, index: Any) -> "_Samples":
         return _Samples(*(array[index] for array in self))
 
 
@@ -76,7 +76,7 @@ def build_mesh(problem: Problem) -> Mesh:
     for _ in range(MOST_ROUNDS):
         samples = _sample(problem, spans)
         begin, end = samples.ends.T
-        blocked = (samples.heights < -FAR).any(axis=1)
+        blocked: Any = (samples.heights < -FAR).any(axis=1)
         if len(problem.walls) == 2:
             blocked |= samples.heights.sum(axis=1) < 0
         last = min(last, np.where(blocked[:, 0], begin, end)[blocked.any(axis=1)].min(initial=last))
@@ -155,16 +155,16 @@ def _sample(problem: Problem, spans: Array) -> _Samples:
     return _Samples(spans, t[:, :: t.shape[1] - 1], variance[:, :: t.shape[1] - 1], heights, rates)
 
 
-def _errors(samples: _Samples) -> tuple[Array, Array, Array]:
+def _errors(samples: _Samples) -> tuple[Mask, Array, Array]:
     """Return which walls are out of reach, and the errors of the heights and of the rate."""
-    distant = (samples.heights > FAR).all(axis=2)
+    distant = np.asarray((samples.heights > FAR).all(axis=2))
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
     largest = np.maximum(abs(samples.rates).max(axis=1), np.finfo(float).tiny)
     rate_errors = last_terms(samples.rates @ FROM_EXTREMA) / largest
     return distant, last_terms(heights @ FROM_EXTREMA).max(axis=1), rate_errors
 
 
-def _is_resolved(samples: _Samples) -> Array:
+def _is_resolved(samples: _Samples) -> Mask:
     distant, height_errors, rate_errors = _errors(samples)
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
     low, high = heights.min(axis=2), heights.max(axis=2)
@@ -179,7 +179,7 @@ def _is_resolved(samples: _Samples) -> Array:
 
 def _panels(problem: Problem, samples: _Samples) -> list[Panel]:
     distant, height_errors, rate_errors = _errors(samples)
-    quiet = distant.all(axis=1)
+    quiet = np.asarray(distant.all(axis=1))
     ends = np.minimum(samples.heights[:, :, [0, -1]], HIGHEST)
     straight = ends[:, :, :1] * (1 - EXTREMA) / 2 + ends[:, :, 1:] * (1 + EXTREMA) / 2
     values = np.where(distant[:, :, None], straight, samples.heights)

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfpt.methods.markov.polynomials import AT_EXTREMA, HALVES, INTEGRAL
 from symfpt.support.arrays import Array
@@ -14,6 +15,8 @@ EPSILON = float(np.finfo(float).eps)
 ROOT_TWO_PI = math.sqrt(2 * math.pi)
 # The first wall is taken as the upper one.
 SIGNS = np.array([1.0, -1.0])
+
+Mask = NDArray[np.bool_]
 
 
 class UnsolvableError(Exception):
@@ -44,7 +47,7 @@ class Panel(NamedTuple):
     high: float
     rate: Array
     heights: Array
-    distant: Array
+    distant: Mask
     height_error: float
     rate_error: float
 
@@ -58,8 +61,12 @@ class Panel(NamedTuple):
         return self.anchor + self.scale * math.sinh(self.high) ** 2
 
     @property
+    def length(self) -> float:
+        return self.high - self.low
+
+    @property
     def divisible(self) -> bool:
-        return self.high - self.low > 64 * EPSILON * self.high and self.high > 1e-100
+        return self.length > 64 * EPSILON * self.high and self.high > 1e-100
 
     @property
     def closes(self) -> bool:

@@ -13,7 +13,7 @@ ORDERS = np.arange(DEGREE + 1)
 
 def basis(x: Array, degree: int = DEGREE) -> Array:
     """Return the Chebyshev polynomials at `x`, along a new last axis."""
-    return chebyshev.chebvander(x, degree)
+    return np.asarray(chebyshev.chebvander(x, degree), dtype=float)
 
 
 def extrema(degree: int) -> Array:
@@ -23,7 +23,7 @@ def extrema(degree: int) -> Array:
 
 def fitting(nodes: Array) -> Array:
     """Return the matrix from values at `nodes` to coefficients."""
-    return np.linalg.inv(chebyshev.chebvander(nodes, nodes.size - 1)).T
+    return np.asarray(np.linalg.inv(basis(nodes, nodes.size - 1)).T, dtype=float)
 
 
 def differentiation(degree: int) -> Array:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from symfpt.methods.markov.background import Background, between, decay
 from symfpt.methods.markov.panel import EPSILON, FAR, ROOT_TWO_PI
 from symfpt.methods.markov.polynomials import GAUSS, WEIGHTS
-from symfpt.methods.markov.volterra import QUADRATURE_ERROR, Volterra, between, decay
+from symfpt.methods.markov.volterra import QUADRATURE_ERROR, Volterra
 from symfpt.support.arrays import Array
 
 # The share of the panel within which the integrand of the survival counts as constant.
@@ -24,14 +25,7 @@ def surviving_share(volterra: Volterra, z: Array, clearance: float) -> Array:
 
     # Within this lag, no path gets from a wall to any of the points.
     passed = volterra.history.integrate(kernel, z.size, clearance**2 / 500)[:, 0]
-    return _without_old(volterra, z)[..., 0] - passed
-
-
-def _without_old(volterra: Volterra, z: Array) -> Array:
-    """Return the chance of a start inside and no old passage, and its response, on a last axis."""
-    share = volterra.started_inside(z, 0.0)[0][..., None] * [1, 0]
-    history = volterra.history
-    return share if history.moments is None else share - history.returned(z, 0.0)[..., 0, :]
+    return volterra.history.background.at(z)[0, 0] - passed
 
 
 def survival(volterra: Volterra, heights: Array, last_lag: float) -> tuple[float, float]:
@@ -49,24 +43,23 @@ def survival(volterra: Volterra, heights: Array, last_lag: float) -> tuple[float
         values = back * np.exp(-positions * positions / 2) / ROOT_TWO_PI
         return values[None], (positions - walls + loss * walls) / spread
 
-    inside, old_response, whole = _inside(volterra, upper, lower)
+    inside, old_response = _inside(volterra.history.background, upper, lower)
     passed, response, size = volterra.history.integrate(kernel, 1, LAST_MOMENT * last_lag)[0]
-    error = abs(response) + abs(old_response) + 10 * QUADRATURE_ERROR * (whole + size)
+    error = abs(response) + abs(old_response) + 10 * QUADRATURE_ERROR * (abs(inside) + size)
     return float(inside - passed), float(error)
 
 
-def _inside(volterra: Volterra, upper: float, lower: float) -> Array:
-    """Integrate `_without_old`, and the chance of a start inside alone, between the walls."""
+def _inside(background: Background, upper: float, lower: float) -> Array:
+    """Return the probability of the background between the walls, and its response."""
     steps = 2.0 ** np.arange(-8, 4)
     steps = np.concatenate([-steps, [0], steps])
     edges = [np.arange(-40.0, 41), upper + steps, steps - lower]
-    if volterra.start is not None:
-        loss, variance = decay(np.asarray(volterra.elapsed))
-        fronts = (volterra.start * [1, -1])[:, None] + np.sqrt(variance) * steps
-        edges.append(fronts.ravel() / max(1 - loss, EPSILON))
+    if background.start is not None:
+        loss, variance = decay(background.elapsed)
+        fronts = (background.start * [1, -1])[:, None] + np.sqrt(variance) * steps
+        edges.append(fronts.ravel() / np.maximum(1 - loss, EPSILON))
     cuts = np.unique(np.clip(np.concatenate(edges), -min(lower, FAR + 2), min(upper, FAR + 2)))
     half = np.diff(cuts)[:, None] / 2
     z = (cuts[:-1, None] + half * (1 + GAUSS)).ravel()
     weights = (half * WEIGHTS).ravel() * np.exp(-z * z / 2) / ROOT_TWO_PI
-    whole = weights @ volterra.started_inside(z, 0.0)[0]
-    return np.append(weights @ _without_old(volterra, z), whole)
+    return background.at(z)[0] @ weights

@@ -43,7 +43,7 @@ WORST_ERROR = 0.05
 # What a wall does more than this many panels, or this lag, ahead is taken not to matter yet.
 LOOKAHEAD, FORESIGHT = 40, 2.0
 # The work allowed, in solves at a degree of about 30: some in any case, and some for each panel.
-BASE_WORK, WORK_PER_PANEL = 1000, 25
+BASE_WORK, WORK_PER_PANEL = 1000, 60
 
 
 class _Errors(NamedTuple):
@@ -57,6 +57,8 @@ class _Errors(NamedTuple):
 
 class Tail:
     """The solution from some time on. It has `failed` when it can go no further.
+
+    `room` is the factor by which the last step could have been longer.
 
     Parameters
     ----------
@@ -75,7 +77,7 @@ class Tail:
         tolerance: float,
     ) -> None:
         self.log_survival, self.error, self.tolerance = math.log(survival), error, tolerance
-        self.failed = False
+        self.failed, self.room = False, math.inf
         self._work_left: float = BASE_WORK + WORK_PER_PANEL * len(ahead)
         heights = np.array([panel.heights for panel in ahead]) @ AT_EXTREMA
         self._last_near = _last_end(ahead, heights.min(axis=(1, 2)) <= REMOTE)
@@ -137,6 +139,7 @@ class Tail:
             if space < 1e-3 and self._level > 1 and counted.any():
                 self._level -= 1
             self._edge, self.error = edge, self.error + error
+            self.room = (max(1, space) / max(time, ROUNDING)) ** (1 / STAGES)
             return self._accept(panel, fine, errors)
         return None
 

@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander, poly2cheb
-from scipy.special import ndtr
 
 from symfpt.methods.markov import polynomials
+from symfpt.methods.markov.background import SHORTEST_LAG, decay
 from symfpt.methods.markov.history import History, unresolved
 from symfpt.methods.markov.panel import EPSILON, ROOT_TWO_PI, SIGNS, Panel
 from symfpt.methods.markov.polynomials import (
@@ -38,7 +38,6 @@ QUADRATURE_ERROR = 1e-12
 # The exponent that the cell next to the diagonal may reach.
 FIRST_EXPONENT = 12.0
 MOST_LEVELS = 60
-SHORTEST_LAG = 1e-300
 # The error of a panel grows about as this power of its length.
 ORDER = 0.6 * DEGREE
 # An error in a wall's series changes its slope by this much more at the ends of a panel.
@@ -57,53 +56,26 @@ class Flux(NamedTuple):
     room: float
 
 
-def decay(lag: Array) -> tuple[Array, Array]:
-    """Return 1 - r and 1 - r^2."""
-    loss = -np.expm1(-np.maximum(lag, SHORTEST_LAG))
-    return loss, loss * (2 - loss)
-
-
-def between(first: Array, second: Array) -> Array:
-    """Return P(-second < Z < first) for a standard normal Z, with its digits in both tails."""
-    return ndtr(np.minimum(first, second)) - ndtr(-np.maximum(first, second))
-
-
 class Volterra:
     """The solution up to the end of the last panel that was accepted.
 
     Parameters
     ----------
-    start
-        The heights of the walls at a random start, or None for a fixed one.
     accuracy
         The error allowed on a panel, as a share of the terms of the equation.
     """
 
-    def __init__(self, history: History, start: Array | None, accuracy: float) -> None:
+    def __init__(self, history: History, accuracy: float) -> None:
         self.history = history
         self.signs = SIGNS[: history.walls]
-        self.start = None if start is None else np.append(start, np.inf)[:2]
         self.accuracy = accuracy
-        self.elapsed = 0.0
 
     def after(self, panel: Panel, flux: Flux | None = None) -> "Volterra":
         """Return the solution at the end of the next panel."""
         later = copy.copy(self)
         later.history = copy.copy(self.history)
         later.history.add(panel, flux and flux.series)
-        later.elapsed += float(panel.clock.sum())
         return later
-
-    def started_inside(self, z: Array, lag: Array | float) -> tuple[Array, Array]:
-        """Return u and du/dz, a `lag` after the present."""
-        if self.start is None:
-            return np.ones(z.shape), np.zeros(z.shape)
-        loss, variance = decay(np.asarray(self.elapsed + lag))
-        spread = np.sqrt(variance)
-        upper = (self.start[0] - z + loss * z) / spread
-        lower = (self.start[1] + z - loss * z) / spread
-        slope = np.exp(-lower * lower / 2) - np.exp(-upper * upper / 2)
-        return between(upper, lower), slope * (1 - loss) / (ROOT_TWO_PI * spread)
 
     def solve(self, panel: Panel) -> Flux | None:
         """Solve on the next panel, or return None if it must be split."""
@@ -116,12 +88,9 @@ class Volterra:
             return None
 
         z, drift = signs * height, height * rate - slope
-        inside, gradient = self.started_inside(z, lag)
+        inside, gradient = self.history.background.at(z, lag)
         forcing = drift * inside - 2 * signs * gradient * rate
-        old = np.zeros((2, *z.shape))
-        if self.history.moments is not None:
-            share, change = np.moveaxis(self.history.returned(z, lag), (2, 3), (0, 1))
-            old = drift * share - 2 * signs * change * rate
+        inside = abs(inside[0])
         targets = np.array([z, signs * rate, height * rate + slope, lag + 0 * z])
         at, signed_rate, motion, later = targets.reshape(4, -1, 1, 1)
 
@@ -130,10 +99,10 @@ class Volterra:
 
         past = self.history.integrate(kernel, z.size, max(lag[0], SHORTEST_LAG))
         value, response, size = past.T.reshape(3, *z.shape)
-        value, response = (value + old[0]) * near, (response + old[1]) * near
+        value, response = (forcing - [value, response]) * near
         inverse = np.linalg.inv(matrix)
-        flux = (inverse @ (forcing * near - value).ravel()).reshape(height.shape)
-        size += abs(forcing) + (abs(height * rate) + abs(slope)) * inside * EPSILON * DEGREE**2
+        flux = (inverse @ value.ravel()).reshape(height.shape)
+        size += abs(forcing[0]) + (abs(height * rate) + abs(slope)) * inside * EPSILON * DEGREE**2
         size = np.maximum(size, abs(flux)).max(axis=1)
         series = flux @ FROM_GAUSS
         error = last_terms(series[:, :-1])
@@ -147,7 +116,7 @@ class Volterra:
         error += (QUADRATURE_ERROR + panel.rate_error) * size
         error += panel.height_error * abs(height * flux).max(axis=1) + DEGREE * noise
         error *= near[:, 0]
-        response = (inverse @ (error[:, None] - response).ravel()).reshape(height.shape)
+        response = (inverse @ (error[:, None] + response).ravel()).reshape(height.shape)
         errors = noise * near * SLOPE_ERROR
         errors[:, 0] += np.maximum(error, abs(response).max(axis=1))
         room = max(excess, EPSILON) ** (-1 / ORDER)

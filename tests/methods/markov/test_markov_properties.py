@@ -7,6 +7,7 @@ import pytest
 
 import symfpt
 from symfpt import Process
+from symfpt.methods.markov.background import Background
 from symfpt.methods.markov.curves import piece
 from symfpt.methods.markov.history import History
 from symfpt.methods.markov.panel import Panel
@@ -44,7 +45,9 @@ def test_a_clock_a_scale_and_a_mirror_change_nothing(seed):
         if seed % 3 == 0:
             process = process.given(x0=0)
         if seed < 3:
-            return solve_markov(pose(process, upper * scale, window, "upper" if scale > 0 else "lower"))
+            return solve_markov(
+                pose(process, upper * scale, window, "upper" if scale > 0 else "lower")
+            )
         return solve_markov(pose(process, tuple(sorted([-lower * scale, upper * scale])), window))
 
     plain = solved("{0}", 1, clock.max())
@@ -76,14 +79,25 @@ def test_a_kink_in_the_far_tail():
     assert curves.pdf == pytest.approx(exact[2] * [1, 3, 3], rel=1e-6, abs=0)
 
 
+@pytest.mark.parametrize("barrier", ["2 + sin(t)/2", ("-2.5", "2.5 + sin(t)/2")])
+def test_the_two_equations_agree_in_a_long_tail(barrier, monkeypatch):
+    problem, t = pose("exp(-tau)", barrier, 160), np.linspace(1, 160, 30)
+    with monkeypatch.context() as patch:
+        patch.setattr("symfpt.methods.markov.march.CANCELLING", 0)
+        by_volterra = solve_markov(problem).at(t)
+    monkeypatch.setattr("symfpt.methods.markov.march.HANDOVER_SHARE", 1e-4)
+    assert by_volterra.sf[-1] < 1e-6
+    agree(by_volterra, solve_markov(problem).at(t))
+
+
 def test_the_error_falls_as_a_high_power_of_the_panels_length():
     # One panel, on which the clock is 24 v**2 and the wall is at the mean.
     rate = np.zeros(DEGREE + 1)
     rate[:2] = 12
     whole = Panel(0, 1, 0, 1, rate, np.zeros((1, DEGREE + 1)), np.array([False]), 0, 0)
-    errors, panels = [], [whole]
+    errors, panels, start = [], [whole], Background(np.array([0, np.inf]))
     for _ in range(3):
-        volterra, passed, worst = Volterra(History(1, 0), np.zeros(1), np.inf), 0.5, 0.0
+        volterra, passed, worst = Volterra(History(1, start, np.inf), np.inf), 0.5, 0.0
         for panel in panels:
             flux = volterra.solve(panel)
             part = piece(panel, flux.series[0], flux.error)
