@@ -22,6 +22,8 @@ FIRST_EDGES = np.concatenate([2.0 ** np.arange(-40, -5.6, 0.25), np.arange(6, 25
 PARTS = 8
 # Limits on time and memory. A value is one step of the formula on one cell.
 MOST_CELLS, MOST_VALUES, VALUES_AT_ONCE = 2**19, 2**23, 2**15
+# With fewer cells at once, Python's overhead on each step would outweigh the work.
+FEWEST_AT_ONCE = 1024
 # Doubles hold no finer structure than this, relative to a time or a value.
 RESOLUTION = 1e-13
 # A step is resolved when it leaves its chord by less than this share of its size.
@@ -73,7 +75,7 @@ def search(formula: Formula, window: float) -> Findings:
             values.append(rows[:, 2, ~split])
             cuts = np.linspace(start[split], end[split], PARTS + 1, axis=1)
             waiting = np.hstack([waiting, [cuts[:, :-1].ravel(), cuts[:, 1:].ravel()]])
-            at_once = max(VALUES_AT_ONCE // len(rows), first.size)
+            at_once = max(VALUES_AT_ONCE // len(rows), FEWEST_AT_ONCE)
         edges, order = np.unique(np.concatenate(ends), return_index=True)
         curves = (
             np.concatenate([part[step] for part in values])[order] / steps.size[step]

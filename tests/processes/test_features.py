@@ -61,9 +61,10 @@ def test_what_samples_can_see_is_no_feature(barrier):
     assert pose(Process("min(t,s)*exp(-tau)"), barrier, 3000.0).kinks == ()
 
 
-def test_a_search_that_runs_out_says_so():
+def test_a_search_that_runs_out_says_so(monkeypatch):
     level = Curve("barrier", "3+sin(t)", "t", {})
     assert not search_notes(None, [level], 1e4)
-    many = Curve("barrier", "Sum(sin(k*t)/k**2, (k, 1, 200))", "t", {})
-    assert search_notes(None, [many], 1e3)
     assert "may have been missed" in str(search_notes(None, [level], 1e7)[0])
+    monkeypatch.setattr("symfpt.processes.search.MOST_VALUES", 4000)
+    assert not search_notes(None, [level], 500.0)
+    assert search_notes(None, [Curve("barrier", "sin(t)+cos(t)+sin(t+1)", "t", {})], 500.0)

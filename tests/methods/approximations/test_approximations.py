@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import integrate, stats
@@ -7,6 +9,7 @@ from symfpt import Process, Rates, SymfptWarning, crossing_counts, first_passage
 from symfpt.methods.approximations import pairs
 from symfpt.methods.approximations.counts import counts
 from symfpt.methods.approximations.mean_count import MeanCount
+from symfpt.methods.approximations.survival import stratonovich
 from symfpt.methods.table import solve
 from symfpt.processes.posing import pose
 from symfpt.rates.model import rate_model
@@ -187,3 +190,10 @@ def test_the_error_of_the_fano_factor_covers_a_loose_quadrature():
     loose, tight = counts(model, t, 1e-2), counts(model, t)
     assert np.all(tight.fano_error < abs(loose.fano - tight.fano))
     assert np.all(abs(loose.fano - tight.fano) < loose.fano_error)
+
+
+def test_the_error_of_the_density_covers_a_loose_quadrature():
+    model, t = rate_model(pose(Process("matern32"), "1 + sin(t)/2", 6.0)), np.linspace(0, 6, 401)
+    loose, tight = (stratonovich(m).at(t) for m in (replace(model, input_error=0.01), model))
+    assert np.any(abs(loose.pdf - tight.pdf) > tight.pdf_error)
+    assert np.all(abs(loose.pdf - tight.pdf) < loose.pdf_error)

@@ -29,14 +29,15 @@ def assert_covers(curves, truth):
     assert (np.abs(curves.cdf - truth) <= ERRORS * curves.error + np.abs(curves.grid_bias)).all()
 
 
-@pytest.mark.parametrize("signs", [(1,), (-1,), (1, -1)])
-def test_skipping_normals_agrees_with_the_plain_factor(signs):
-    law, times = laws.fbm(0.8), np.linspace(0, 10, 257)[1:]
+@pytest.mark.parametrize(("hurst", "signs"), [(0.2, (1,)), (0.5, (-1,)), (0.8, (1, -1))])
+def test_skipping_normals_agrees_with_the_plain_factor(hurst, signs):
+    law, times = laws.fbm(hurst), np.linspace(0, 10, 257)[1:]
     factor = np.linalg.cholesky(law.covariance(times[:, None], times))
     paths = factor @ np.random.default_rng(0).standard_normal((256, 30_000))
     outside = np.any([sign * paths >= 2 for sign in signs], axis=0)
     plain = np.logical_or.accumulate(outside).mean(axis=1)
-    curves = simulate(problem(law, 2, 10, signs), times, paths=100_000, steps=256)
+    case = problem(law, 2, 10, signs)
+    curves = simulate_passage(case, paths=100_000, steps=256, seed=shifted(0)).at(times)
     two_sample_limit = stats.kstwobign.isf(FALSE_ALARM) * np.sqrt(1 / 30_000 + 1 / 100_000)
     assert np.abs(curves.cdf - plain).max() < two_sample_limit
 
