@@ -37,11 +37,14 @@ def find_jumps(law: Law, walls: Sequence[Wall], kinks: Sequence[float], window: 
         jumping |= (across > UNSHRUNK * (left + across + right)) & (across > least)
         outer, inner = abs(heights[[0, 3]]).max(axis=0), abs(heights[1:3]).max(axis=0)
         jumping |= inner > POLE_GROWTH * outer + least
-    if not (law.stationary or law.stationary_increments):
-        least = (SMALLEST_JUMP if law.precise else SMALLEST_JUMP_IN_DOUBLES) * deviation
-        wide, middle = np.sqrt(abs(law.increment_variance(after[:2], before[:2])))
+    if not (law.stationary or (not law.markov and law.stationary_increments)):
+        # A Markov law moves by the root of the gap, which plain doubles resolve.
+        increment = (Law if law.markov else type(law)).increment_variance
+        is_precise = law.precise and not law.markov
+        least = (SMALLEST_JUMP if is_precise else SMALLEST_JUMP_IN_DOUBLES) * deviation
+        wide, middle = np.sqrt(abs(increment(law, after[:2], before[:2])))
         least = np.maximum(least, UNSHRUNK * wide)
         if (left_over := np.flatnonzero(middle > least)).size:
-            narrow = law.increment_variance(after[-1, left_over], before[-1, left_over])
+            narrow = increment(law, after[-1, left_over], before[-1, left_over])
             jumping[left_over] |= np.sqrt(abs(narrow)) > least[left_over]
     return times[jumping]
