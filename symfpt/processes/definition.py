@@ -1,7 +1,6 @@
 """All that a user has said of a process. `Process` is its public face."""
 
 import functools
-import keyword
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
@@ -30,7 +29,9 @@ from symfpt.processes.derived_laws import WithMean
 from symfpt.processes.description import CovarianceFormula, Description
 from symfpt.processes.formula_law import FormulaLaw, shared_law
 from symfpt.processes.models import MODELS, read_covariance
+from symfpt.processes.numeric.tables import SAME_TIME
 from symfpt.processes.process_law import ProcessLaw
+from symfpt.processes.spelling import describe
 from symfpt.processes.starts import START_NAMES, Starts, read_starts, started
 from symfpt.processes.time_curve import FormulaCurve, TimeCurve
 from symfpt.processes.validity import check_formula
@@ -142,17 +143,17 @@ class Definition:
         if isinstance(self.mean, str):
             return shared_law(_source(recipe), tuple(values.items()))
         # The formulas start from what the mean leaves of each value.
-        curve = self._mean_curve
+        curve = self.mean_curve
         for start in self.start:
             values[start.name] -= Fraction(float((curve.slope if start.order else curve.value)(0)))
         return WithMean(shared_law(_source(recipe), tuple(values.items())), curve)
 
     def _numeric_law(self) -> ProcessLaw:
         law = self.description.law(self.values)
-        return started(law if self.mean == "0" else WithMean(law, self._mean_curve), self.start)
+        return started(law if self.mean == "0" else WithMean(law, self.mean_curve), self.start)
 
     @functools.cached_property
-    def _mean_curve(self) -> TimeCurve:
+    def mean_curve(self) -> TimeCurve:
         level = read_level("mean", self.mean, self.values)
         return level if isinstance(level, TimeCurve) else FormulaCurve("mean", level)
 
@@ -168,7 +169,7 @@ class Definition:
         if self._recipe:
             names += load_formulas(_source(self._recipe._replace(start=()))).parameters
         if not isinstance(self.mean, str):
-            names += self._mean_curve.parameters
+            names += self.mean_curve.parameters
         elif not self._recipe and not is_number(self.mean):
             names += load_formulas(curve_source(self.mean, "t", tuple(self.values))).parameters
         return list(dict.fromkeys(names))
@@ -188,7 +189,7 @@ class Definition:
 
     def check(self, window: float) -> None:
         """Refuse a window in which the process is not defined, or has no covariance."""
-        if window > (end := self.description.end(self.values)):
+        if window > (end := self.description.end(self.values)) * (1 + SAME_TIME):
             raise SymfptError(
                 f"This process ends at t = {end:.15g}, and the time {window:.15g} lies after that. "
                 "Keep to earlier times."
@@ -257,40 +258,7 @@ class Definition:
         return value
 
     def describe(self) -> dict[str, Any]:
-        """Return what a result file needs to rebuild the process, or to recognise its numbers."""
-        image = self.transformed_start
-        return {
-            "process": self.name,
-            **self.description.details(),
-            "mean": self.mean if isinstance(self.mean, str) else self._mean_curve.text,
-            "parameters": {name: float(value) for name, value in self.values.items()},
-            "start": {name: float(value) for name, value in self.named_start.items()},
-            **({"readings": self.readings.describe()} if self.readings else {}),
-            **({} if image is None else {"transformed_start": image}),
-            "transforms": [
-                {"formula": c.text, "parameters": {n: float(v) for n, v in c.parameters.items()}}
-                for c in self.transforms
-            ],
-        }
-
-    def as_code(self) -> str:
-        """Return the Python that makes this process."""
-        model = self.description.model
-        constructor, *arguments = ("Process", repr(model)) if model else self.description.call
-        if not isinstance(self.mean, str):
-            arguments.append(f"mean={self._mean_curve.text}")
-        elif self.mean != "0":
-            arguments.append(f"mean={self.mean!r}")
-        text = f"{constructor}({', '.join(arguments + _assignments(self.values))})"
-        if self.start:
-            text += f".given({', '.join(_assignments(self.named_start))})"
-        if self.readings:
-            text += f".observed(<{self.readings.times.size} readings>)"
-        for curve in self.transforms:
-            text += (
-                f".transformed({', '.join([repr(curve.text), *_assignments(curve.parameters)])})"
-            )
-        return text
+        return describe(self)
 
 
 def _source(recipe: Recipe) -> str:
@@ -300,10 +268,3 @@ def _source(recipe: Recipe) -> str:
         raise SymfptError(
             f"{error}{suggestion(recipe.covariance, MODELS)} The models are {', '.join(MODELS)}."
         ) from None
-
-
-def _assignments(values: Parameters) -> list[str]:
-    return [
-        f"{name}{'_' * (keyword.iskeyword(name) or name == 'mean')}={float(value)!r}"
-        for name, value in values.items()
-    ]

@@ -10,6 +10,7 @@ from symfpt.processes.arguments import CovarianceLike, CurveLike, Formula, Numbe
 from symfpt.processes.curves import exact_parameters
 from symfpt.processes.definition import Definition
 from symfpt.processes.spectra.description import SpectrumLike, read_spectrum
+from symfpt.processes.spelling import as_code
 
 
 class Process:
@@ -292,7 +293,7 @@ class Process:
         return process_of(self._definition.transformed(transform, parameters))
 
     def __repr__(self) -> str:
-        return self._definition.as_code()
+        return as_code(self._definition)
 
 
 def process_of(definition: Definition) -> Process:

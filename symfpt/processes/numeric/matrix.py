@@ -51,6 +51,9 @@ class CovarianceMatrix(Description):
     def law(self, values: Parameters) -> MatrixLaw:
         return self.interpolated
 
+    def end(self, values: Parameters) -> float:
+        return float(self.interpolated.times[-1])
+
     def details(self) -> dict[str, Any]:
         numbers = np.vstack([self.interpolated.times, self.interpolated.matrix])
         return {"matrix_sha256": hashlib.sha256(numbers.tobytes()).hexdigest()}

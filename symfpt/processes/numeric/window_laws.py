@@ -27,6 +27,7 @@ HOPELESS = 10.0
 INTENSITY_RTOL = 1e-7
 # The derivatives' error is measured at one time in this many.
 ERROR_STRIDE = 8
+# The first panel of lags ends this many half-widths from 0.
 PEAK_WIDTHS = 64
 
 
@@ -76,12 +77,14 @@ class _WindowLaw(ProcessLaw):
         # The coarser fit is the one in use, so the change itself counts too, and is doubled alike.
         factor = 2 + error_per_change(self.power)
         error = np.minimum(factor * self._velocity_change(times), HOPELESS)
+        even = checks.places(times[0], times[-1], checks.PLACES)
+        typical = np.mean(np.interp(even, times, error + 0 * times))
         note = Note(
             f"The velocity's variance, found from the covariance function by differences, is "
-            f"uncertain by {np.mean(error):.0%}, and the error includes that.",
+            f"uncertain by {typical:.0%}, and the error includes that.",
             "A formula is differentiated exactly.",
         )
-        return Accuracy(velocity=error, notes=(note,) if np.mean(error) > POOR_DERIVATIVES else ())
+        return Accuracy(velocity=error, notes=(note,) if typical > POOR_DERIVATIVES else ())
 
 
 @dataclass(frozen=True)
@@ -121,7 +124,7 @@ class LagLaw(_WindowLaw):
         # In a long window, a fit on one panel could step over the whole peak at 0.
         lags = self.end * 0.5 ** np.arange(1, 64)
         near = lags[self._of_lag(lags) > self._variance / 2][:1]
-        first = PEAK_WIDTHS * near if PEAK_WIDTHS * near.sum() < self.end / PEAK_WIDTHS else []
+        first = PEAK_WIDTHS * near[PEAK_WIDTHS**2 * near < self.end]
         return fitted_curve("covariance", self._of_lag, 0.0, self.end, self._variance, first)
 
     @functools.cached_property

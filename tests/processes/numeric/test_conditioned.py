@@ -106,6 +106,7 @@ def test_dense_exact_readings_are_reported_and_can_be_sampled():
     assert abs(found.cdf - share) < ERRORS * found.error + SIGMAS * np.sqrt(share / 4000)
 
 
+@pytest.mark.filterwarnings("ignore:.*Hertz cannot be trusted")
 def test_readings_survive_a_sweep():
     def observed(ell):
         return Process("matern32", ell=ell).observed([0, 1], [0.2, 0.9], 0.1)

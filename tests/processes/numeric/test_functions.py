@@ -11,6 +11,7 @@ from scipy.stats import norm
 import symfpt
 from symfpt import Process, SymfptError, SymfptWarning, crossing_rates, first_passage
 from symfpt.processes.posing import pose
+from tests.seeds import ERRORS
 
 T = np.array([1.0, 4.0, 10.0])
 
@@ -87,6 +88,31 @@ def test_structure_is_claimed_only_where_the_whole_window_has_it():
     formula = "(1 + exp(-((t - 37.3)/0.02)**2))*(1 + exp(-((s - 37.3)/0.02)**2))*exp(-tau**2/2)"
     found, exact = (first_passage(p, 3, 50, "hertz") for p in (process, Process(formula)))
     assert_agree(found, exact, 1e-5)
+
+
+@pytest.mark.parametrize("window", [1e-6, 1e9])
+def test_a_window_far_from_the_correlation_time(window):
+    found, exact = (
+        first_passage(Process(c), 6, window, "hertz") for c in (gaussian, "squared_exponential")
+    )
+    assert_agree(found, exact, 1e-8)
+
+
+def test_counts_over_an_endless_window():
+    # Rawat et al., arXiv:2605.25278.
+    counts = symfpt.crossing_counts(Process(lambda tau: gaussian(tau, 0)), 0, np.inf)
+    assert counts.fano == pytest.approx(0.285865524, abs=1e-7)
+
+
+def test_a_markov_function_is_solved_as_one():
+    found = first_passage(Process(lambda t, s: np.minimum(t, s) - t * s), 0.8, 1)
+    assert abs(found.cdf - np.exp(-2 * 0.8**2)) < found.error < 1e-7
+    assert pose(Process(lambda tau: np.exp(-tau) + np.exp(-2 * tau)), 1, 1).law.markov is None
+
+
+def test_white_noise_is_welcome_at_looks():
+    found = first_passage(Process(lambda t, s: 1.0 * (t == s)), 1, 3, at=[1, 2, 3], rng=0)
+    assert abs(found.sf - norm.cdf(1) ** 3) < ERRORS * found.error + 1e-12
 
 
 def test_a_brief_burst_of_speed_is_found():
@@ -187,6 +213,7 @@ def test_rates_need_no_window():
     np.testing.assert_allclose(found.n2(T, T + 0.7), exact.n2(T, T + 0.7), rtol=1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*Hertz cannot be trusted")
 def test_a_function_s_parameters_can_be_swept():
     tables = [
         symfpt.sweep(Process(c, zeta=0.1), [1], [3], "hertz", parameters={"zeta": [0.2, 0.7]})

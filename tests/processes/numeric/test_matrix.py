@@ -95,7 +95,7 @@ def test_a_matrix_is_watched_from_its_first_time():
     assert symfpt.sample_paths(table, [5, 7.77], 3, rng=0).shape == (3, 2)
     with pytest.raises(SymfptError, match="defined from t = 5"):
         first_passage(table, 2, 9, t0=1)
-    with pytest.raises(SymfptError, match="time 16 lies outside"):
+    with pytest.raises(SymfptError, match="ends at t = 15"):
         first_passage(table, 2, 16)
     with pytest.raises(SymfptError, match="lies outside"):
         symfpt.sample_paths(table, [4, 6])
