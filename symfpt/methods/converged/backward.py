@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from symfpt.methods.converged.deviates import NET_SIZE, Words, normal_tables
-from symfpt.methods.converged.factor import Grid
 from symfpt.methods.converged.loops import Tally, Views
+from symfpt.methods.converged.misfit import Grid
 from symfpt.methods.converged.sampler import Sampler, by_side_of_z, choose_line, limits
 from symfpt.methods.converged.stretch import Factors, Stretch
 from symfpt.methods.converged.survey import Survey

@@ -12,7 +12,6 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dpstrf
-from scipy.special import ndtr
 
 from symfpt.errors import SymfptError
 from symfpt.methods.converged.deviates import SOBOL_DIMENSIONS
@@ -21,10 +20,12 @@ from symfpt.methods.converged.loops import (
     Indices,
     Reals,
     Regressions,
-    multiply_by_covariance,
+    forward,
     regress,
+    transposed,
 )
-from symfpt.methods.converged.state_space import Covariance, blocks
+from symfpt.methods.converged.misfit import Grid, Probes
+from symfpt.methods.converged.state_space import blocks
 from symfpt.support.arrays import Array
 
 # The share of a node's variance that counts as rounding, by the bytes of a number.
@@ -32,29 +33,11 @@ NUGGET = {4: 1e-12, 8: 4e-15}
 FEWEST_NEIGHBOURS, USUAL_NEIGHBOURS, MOST_NEIGHBOURS = 8, 32, 64
 # The nodes that are factored exactly before the others follow in order, and those of a block.
 HEAD, BLOCK = 32, 24
-PROBES = 6
-# Differences within this many units of rounding are those of the check itself.
-ROUNDING_UNITS = 16
-STATE_MARGIN = 20.0
-# In standard deviations: large enough to be unknown, small enough to cost few digits.
-UNKNOWN_MEAN = 10.0
-# Errors of the covariance largely cancel, but this share of their size is counted all the same.
-UNCANCELLED = 0.1
-# For that reason, too, neighbours and states may be dropped this much more freely.
+# Errors of the covariance largely cancel, so neighbours and states may be dropped this much more freely.
 DROPPED_MARGIN = 8.0
 # A correlation that the exact factor misses by more than this is not rounding.
 INDEFINITE = 1e-5
 CACHE_LINE = 64
-
-
-@dataclass(frozen=True)
-class Grid:
-    """What a factor needs to know of some nodes, in units of the process's standard deviation."""
-
-    covariance: Covariance
-    distance: Array  # to the nearest wall
-    inverse: Array  # of the standard deviation
-    importance: Array  # of each node for the answer
 
 
 @dataclass(frozen=True)
@@ -93,7 +76,8 @@ class Factor:
         """Return the covariance that the factor implies, times each column of `vectors`."""
         (work,) = self.workspace()
         work[self.rows, : vectors.shape[1]] = vectors
-        multiply_by_covariance(self.regressions, work)
+        transposed(self.regressions, work)
+        forward(self.regressions, work)
         return work[self.rows, : vectors.shape[1]].astype(float)
 
 
@@ -152,7 +136,7 @@ def sequential_factor(grid: Grid, dtype: Any, allowed: float) -> Factor | None:
 
 def state_space_factor(grid: Grid, dtype: Any, allowed: float) -> Factor:
     """Factor a grid whatever the memory, with a set-up that grows as the square of its size."""
-    size, check = grid.distance.size, _Check(grid, slice(None))
+    size, check = grid.distance.size, Probes(grid, slice(None))
     edges = [*range(0, size, BLOCK), size]
     rows = np.empty(size, np.uint32)
     # Each node has a deviate, and these come first.
@@ -167,7 +151,7 @@ def state_space_factor(grid: Grid, dtype: Any, allowed: float) -> Factor:
     factor = Factor(
         _regressions(*map(np.concatenate, zip(*parts, strict=True)), size, used, dtype), rows, size
     )
-    return replace(factor, misfit=check.misfit(factor))
+    return replace(factor, misfit=check.misfit(factor.covariance_with, factor.dtype))
 
 
 def _regressions(
@@ -179,61 +163,20 @@ def _regressions(
     return Regressions(pointers, column.astype(np.uint32), weights.astype(dtype), scales)
 
 
-class _Check:
-    """Compares a factor with the true covariances of a few important nodes among the `new` ones."""
-
-    def __init__(self, grid: Grid, new: slice) -> None:
-        nodes = np.arange(grid.distance.size)
-        importance = np.cumsum(grid.importance[new] + np.finfo(float).tiny)
-        shares = (np.arange(PROBES) + 0.5) / PROBES
-        probes = nodes[new][np.searchsorted(importance, shares * importance[-1])]
-        self.true = grid.covariance(nodes[:, None], probes)
-        self.impulses = (nodes[:, None] == probes).astype(float)
-        self.sensitivity = _sensitivity(self.true, grid.distance, probes)
-        self.total = float(self.sensitivity.sum(axis=0).max())
-
-    def misfit(self, factor: Factor) -> float:
-        implied = factor.covariance_with(self.impulses)
-        if not np.isfinite(implied).all():  # The recursion is unstable.
-            return 1.0
-        errors, rounding = implied - self.true, ROUNDING_UNITS * np.finfo(factor.dtype).eps
-        effects = (errors - errors.clip(-rounding, rounding)) * self.sensitivity
-        misfit = abs(effects.sum(axis=0)).mean() + UNCANCELLED * abs(effects).sum(axis=0).mean()
-        return min(1.0, float(misfit))
-
-
 def _fitted(known: Factor, grid: Grid, allowed: float, new: slice, most: int) -> Factor:
     """Add nodes with ever more neighbours, until their covariances are right."""
-    check = _Check(grid, new)
+    check = Probes(grid, new)
     neighbours = min(max(known.neighbours // 2, FEWEST_NEIGHBOURS), most)
     tolerance = DROPPED_MARGIN * allowed / check.total
     tried: list[Factor] = []
     while neighbours <= most:
         # Ordinary kriging keeps the covariances of a long memory, and spoils those of a short one.
         for factor in _extended(known, grid, new, neighbours, tolerance):
-            tried.append(replace(factor, misfit=check.misfit(factor)))
+            tried.append(replace(factor, misfit=check.misfit(factor.covariance_with, factor.dtype)))
             if tried[-1].misfit <= known.misfit + allowed:
                 return tried[-1]
         neighbours, tolerance = 2 * neighbours, tolerance / 3
     return min(tried, key=lambda factor: factor.misfit)
-
-
-def _sensitivity(covariance: Array, distance: Array, probes: Any) -> Array:
-    """Return how much each covariance of a probe moves the log of the share that passes there.
-
-    By Plackett's identity, a covariance counts as much as both nodes are at the wall together. That
-    is the likelier the closer they are tied, on the scale of an excursion or of the whole movement.
-    """
-    correlation = np.minimum(abs(covariance), 1 - np.finfo(float).eps)
-    height = np.maximum(distance[probes], 0.0)
-    apart = np.sqrt(1 - correlation**2)
-    together = ndtr((correlation * height - distance[:, None]) / apart)
-    own = probes, np.arange(probes.size)
-    together[own], apart[own] = 1.0, apart.max(axis=0)
-    rise = np.minimum(
-        1 / np.hypot(1, np.minimum(height, distance.min().clip(0) + 1)), apart.max(axis=0)
-    )
-    return together / together.sum(axis=0) / (rise * np.minimum(apart, rise))
 
 
 def _extended(

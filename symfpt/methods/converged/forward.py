@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from symfpt.methods.converged.crossings import Crossings
 from symfpt.methods.converged.deviates import Words
-from symfpt.methods.converged.loops import Conditioning, Tally, Views
+from symfpt.methods.converged.loops import Conditioning, Tally, Views, step_variances
 from symfpt.methods.converged.sampler import (
     Inputs,
     Sampler,
@@ -20,7 +20,7 @@ from symfpt.methods.converged.sampler import (
     uniforms,
 )
 from symfpt.methods.converged.stretch import Factors, Stretch
-from symfpt.methods.converged.survey import RESOLVED_INCREMENT, increments
+from symfpt.methods.converged.survey import increments
 from symfpt.support.arrays import Array
 
 # Single precision serves unless the paths move by less than this many deviations, so few start
@@ -103,24 +103,23 @@ class Anchored(Plain):
     name, evenness = "anchored", 0.5
 
     def _inputs(self, depth: int, line: Array, walls: Array) -> tuple[Inputs, Conditioning]:
-        nodes, law = self.stretch.nodes(depth), self.stretch.problem.law
-        late, early = nodes.times[1:], nodes.times[:-1]
-        inverse = nodes.inverse[1:] * nodes.inverse[:-1]
-        gap = 1 - law.covariance(late, early) * inverse
-        close = gap < RESOLVED_INCREMENT
-        if close.any():
-            change = law.increment_variance(late[close], early[close])
-            gap[close] = (change - np.diff(nodes.deviation)[close] ** 2) * inverse[close] / 2
-        dtype = self.factors[depth].dtype
-        spread = np.sqrt(np.maximum(gap * (2 - gap), np.finfo(dtype).eps ** 2))
-        correlation = np.append(0.0, (1 - gap) * np.sign(line[1:] * line[:-1]))
-        spread = np.append(1.0, spread)
+        # The factor's own moments are used, since a step is far more sensitive than a rate.
+        factor, eps = self.factors[depth], np.finfo(self.factors[depth].dtype).eps
+        variance, change = step_variances(factor.regressions, factor.rows, factor.workspace()[0])
+        is_random = variance > 0.5
+        deviation = np.sqrt(np.where(is_random, variance, 1.0))
+        gap = (change[1:] - np.diff(deviation) ** 2) / (2 * deviation[1:] * deviation[:-1])
+        gap = np.append(1.0, np.where(is_random[1:] & is_random[:-1], gap, 1.0))
+        spread = np.sqrt(np.maximum(gap * (2 - gap), eps**2))
+        correlation = (1 - gap) * np.sign(line * np.roll(line, 1))
         # The coarser grid's walls are the lowest, so a passage on any grid crosses them.
-        crossings = Crossings(correlation, spread, walls)
-        importance = crossings.importance.astype(dtype)
+        crossings = Crossings(correlation, spread, walls / deviation)
+        importance = crossings.importance.astype(factor.dtype)
         # To move a value that is so nearly tied would only magnify rounding.
-        spread = np.where(spread > np.finfo(dtype).eps ** (2 / 3), spread, np.inf)
-        return _CrossingInputs(crossings), Conditioning(correlation, spread, importance)
+        spread = np.where(spread > eps ** (2 / 3), spread, np.inf)
+        return _CrossingInputs(crossings), Conditioning(
+            np.sign(line) / deviation, correlation, spread, importance
+        )
 
     def passed(self, means: Array, reference: Array) -> Array:
         lost = means[:, 0, :, 0]

@@ -28,10 +28,7 @@ class Steps:
     error: Array
 
     def __call__(self, t: Array) -> Curves:
-        seen, zero = (
-            np.searchsorted(self.looks, t * (1 + 1e-12), side="right"),
-            np.zeros(np.shape(t)),
-        )
+        seen, zero = np.searchsorted(self.looks, t, side="right"), np.zeros(np.shape(t))
         return Curves(self.cdf[seen], self.sf[seen], zero, self.error[seen], pdf_error=zero)
 
 

@@ -85,9 +85,11 @@ class Tally(NamedTuple):
 class Conditioning(NamedTuple):
     """The steps in which paths are made to cross, with a row of `importance` for each limit of z.
 
-    `correlation` and `spread` are those of a node's value with the one before, signed by the line.
+    `scale` gives a node unit variance and the sign of the line. `correlation` and `spread` are those
+    of its regression on the node after it.
     """
 
+    scale: Array
     correlation: Array
     spread: Array
     importance: Reals
@@ -164,15 +166,38 @@ def forward(factor: Regressions, work: Reals) -> None:
 
 
 @compiled
-def multiply_by_covariance(factor: Regressions, work: Reals) -> None:
-    """Apply the factor's transpose and then the factor."""
+def transposed(factor: Regressions, work: Reals) -> None:
+    """Turn the weights of a sum of nodes into those of the deviates."""
     pointers, columns, weights, scales = factor
     for row in range(len(scales) - 1, -1, -1):
         value = load(work, row)
-        for k in range(pointers[row], pointers[row + 1]):
-            store(work, columns[k], load(work, columns[k]) + value * weights[k])
-        store(work, row, value * scales[row])
-    forward(factor, work)
+        if differs(value, value * 0):
+            for k in range(pointers[row], pointers[row + 1]):
+                store(work, columns[k], load(work, columns[k]) + value * weights[k])
+            store(work, row, value * scales[row])
+
+
+@compiled
+def step_variances(factor: Regressions, rows: Indices, work: Reals) -> Array:
+    """Return the variance of each node, and that of its change since the one before."""
+    variances = np.zeros((2, len(rows)))
+    for first in range(0, len(rows), LANES):
+        for kind in range(2):
+            nodes = range(first, min(first + LANES, len(rows)))
+            for node in nodes:
+                work[rows[node], node - first] = 1
+                if kind and node:
+                    work[rows[node - 1], node - first] = -1
+            transposed(factor, work)
+            squares = zero = load(work, 0) * 0
+            for row in range(len(work)):
+                squares = squares + load(work, row) * load(work, row)
+                store(work, row, zero)
+            store(work, 0, squares)
+            for node in nodes:
+                variances[kind, node] = work[0, node - first]
+            store(work, 0, zero)
+    return variances
 
 
 @compiled
@@ -271,14 +296,15 @@ def _condition(
     for lane in range(LANES):
         node = steps[lane]
         after, before = line.rows[node], line.rows[node - 1]
-        sign, sign_before = np.sign(line.inverse[node]), np.sign(line.inverse[node - 1])
+        scale, scale_before = conditioning.scale[node], conditioning.scale[node - 1]
         correlation, spread = conditioning.correlation[node], conditioning.spread[node]
-        value = sign * path[after, lane]
-        innovation = (sign_before * path[before, lane] - correlation * value) / spread
+        value = scale * path[after, lane]
+        innovation = (scale_before * path[before, lane] - correlation * value) / spread
         pull = (given[2, lane] - innovation) / spread
-        change[before, lane] = sign_before * pull
-        change[after, lane] = sign * (given[1, lane] - value - correlation * pull)
-    multiply_by_covariance(factor, change)
+        change[before, lane] = scale_before * pull
+        change[after, lane] = scale * (given[1, lane] - value - correlation * pull)
+    transposed(factor, change)
+    forward(factor, change)
     for row in range(len(path)):
         store(path, row, load(path, row) + load(change, row))
 

@@ -107,7 +107,7 @@ class Sampler:
 
 @functools.cache
 def _unconditioned(dtype: Any) -> Conditioning:
-    return Conditioning(np.zeros(0), np.zeros(0), np.zeros((0, 0), dtype))
+    return Conditioning(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 0), dtype))
 
 
 def uniforms(words: Words, rng: np.random.Generator) -> Array:

@@ -14,13 +14,13 @@ from symfpt.methods.converged.factor import (
     MOST_NEIGHBOURS,
     USUAL_NEIGHBOURS,
     Factor,
-    Grid,
     dense_factor,
     refined_factor,
     sequential_factor,
     state_space_factor,
 )
 from symfpt.methods.converged.mesh import subdivided
+from symfpt.methods.converged.misfit import Grid
 from symfpt.methods.converged.survey import RESOLVED_INCREMENT, probability_inside
 from symfpt.problem.landmarks import FAR, standardise, walls_at
 from symfpt.problem.problem import Problem
