@@ -34,7 +34,9 @@ FEWEST_NEIGHBOURS, USUAL_NEIGHBOURS, MOST_NEIGHBOURS = 8, 32, 64
 # The nodes that are factored exactly before the others follow in order, and those of a block.
 HEAD, BLOCK = 32, 24
 # Errors of the covariance largely cancel, so neighbours and states may be dropped this much more freely.
-DROPPED_MARGIN = 8.0
+DROPPED_MARGIN, STATE_MARGIN = 8.0, 20.0
+# In standard deviations: large enough to be unknown, small enough to cost few digits.
+UNKNOWN_MEAN = 10.0
 # A correlation that the exact factor misses by more than this is not rounding.
 INDEFINITE = 1e-5
 CACHE_LINE = 64

@@ -13,6 +13,8 @@ ROUGH_RTOL = 1e-2
 SURVIVAL_RTOL = 5e-2
 # Below twice its rounding, sampling could never meet a tolerance.
 LEAST_SAMPLED_RTOL = 2e-5
+# Sampling stops at this share of the error that the inputs cause in any case.
+INPUT_SHARE = 0.25
 LEAST_RTOL = 1e-12
 
 
@@ -51,7 +53,8 @@ def sample(
     is_smooth = problem.law.differentiable or problem.looks is not None
     default = SURVIVAL_RTOL if relative_to == "sf" else SMOOTH_RTOL if is_smooth else ROUGH_RTOL
     run = sample_window if problem.looks is None else sample_looks
-    return run(problem, float(rtol or default), relative_to, seed, executor)
+    rtol = max(float(rtol or default), min(INPUT_SHARE * problem.input_error, SURVIVAL_RTOL))
+    return run(problem, rtol, relative_to, seed, executor)
 
 
 def _check(rtol: float | None, relative_to: str, least: float) -> None:
