@@ -19,6 +19,7 @@ OVERFLOWING = 1e20
 REMEMBERED = 0.5
 FORGOTTEN = 0.01
 FAIR_SHARE = 0.3
+MOST_AMPLITUDES = 12
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,16 @@ class Survey:
         """Roughly how many independent values the process takes in each step."""
         renewed = np.sqrt(1 - np.minimum(abs(self.doubling), 1.0))
         return renewed * np.maximum(self.since / self.memory, 1.0)
+
+    @property
+    def spares_small_paths(self) -> bool:
+        """Whether a few random amplitudes make up the process, and small ones never pass."""
+        if self.end < np.inf or not self.z.min() > FORGOTTEN:
+            return False
+        since = self.first_window() * np.geomspace(1e-3, 1e6, 4 * MOST_AMPLITUDES)
+        t = self.origin + since[since <= self.since[-1]]
+        eigenvalues = np.linalg.eigvalsh(correlation(self.law, t[:, None], t))
+        return bool(np.sum(eigenvalues > 1e-11) <= MOST_AMPLITUDES and self.memory == np.inf)
 
     def first_window(self) -> float:
         """Return a time since the origin by which a fair share of the paths has passed."""

@@ -32,6 +32,8 @@ ROUGH_RTOL = 1e-2
 EXPONENT_RTOLS = (0.1, 0.02)
 # A receding barrier is followed until the crossings to come are this share of those so far.
 NEGLIGIBLE_CROSSINGS = 1e-10
+# A process of a few amplitudes is followed for so many times the first passages' time.
+FROZEN_WINDOWS = 100.0
 INFINITE = Moments(math.inf, math.inf, 0.0, 0.0)
 # An infinite mean is drawn over this many times the first passages' time, at this tolerance.
 DRAWN_WINDOWS, DRAWN_RTOL = 30.0, 0.02
@@ -156,7 +158,15 @@ def passage_moments(
         moments = Moments(0.0, 0.0, 0.0, 0.0)
     elif escaping(survey).all() and not survey.closes:
         survival = _solved(problem, _last_crossings(survey), rtol, solver)
-        moments, ever = INFINITE, _chance(survival, survey, solver)
+        later = _crossings_to_come(survey)[survey.origin + survey.since >= survival.knots[-1]][0]
+        moments, ever = INFINITE, _chance(survival, later, "the barrier recedes", solver)
+    elif survey.spares_small_paths:
+        survival = _solved(problem, FROZEN_WINDOWS * first.window, rtol, solver)
+        later = np.ptp(
+            survival.at(survey.origin + first.window * np.array([10, FROZEN_WINDOWS])).cdf
+        )
+        reason = "the process is a sum of a few terms with random amplitudes"
+        moments, ever = INFINITE, _chance(survival, later, reason, solver)
     elif (power := _power(survey, solver)) is not None and power[1] <= 1:
         moments = INFINITE
     else:
@@ -214,17 +224,16 @@ def _last_crossings(survey: Survey) -> float:
     return float(survey.since[max(np.argmax(over), nearest) if over.any() else -1])
 
 
-def _chance(solution: Solution, survey: Survey, solver: Solver) -> tuple[bool, float, float]:
+def _chance(
+    solution: Solution, later: float, reason: str, solver: Solver
+) -> tuple[bool, float, float]:
+    """Return the chance of ever passing. `later` bounds the part that comes after the window."""
     last = solution.at(solution.knots[-1:])
-    later = min(
-        _crossings_to_come(survey)[survey.origin + survey.since >= solution.knots[-1]][0],
-        last.sf[0],
-    )
-    probability, error = float(last.cdf[0]), float(last.error[0] + later)
+    probability, error = float(last.cdf[0]), float(last.error[0] + min(later, last.sf[0]))
     share = f"{probability:.6g}" if probability < 0.999 else f"1 - {last.sf[0]:.3g}"
     solver.note(
-        f"A passage is not certain: the barrier recedes, and is reached with the probability "
-        f"{share} +- {error:.1g}. So the mean time is infinite."
+        f"A passage is not certain, since {reason}. Its probability is {share} +- {error:.1g}, and "
+        "the mean time is infinite."
     )
     return False, probability, error
 

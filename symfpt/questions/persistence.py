@@ -145,10 +145,10 @@ def persistence(
         raise SymfptError(
             f"The process or the barrier ends at t = {survey.end:.6g}, so survival has no tail."
         )
-    if escaping(survey).all():
+    if escaping(survey).all() or survey.spares_small_paths:
         raise SymfptError(
-            "The barrier recedes so fast that some paths never reach it, so survival tends to a "
-            "constant. passage_moments() gives the probability of a passage."
+            "Some paths never reach the barrier, so survival tends to a constant. "
+            "passage_moments() gives the probability of a passage."
         )
     limit = limit_of(survey)
     rtol = rtol or (SMOOTH_RTOL if (limit or survey).law.differentiable else ROUGH_RTOL)

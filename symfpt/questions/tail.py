@@ -25,6 +25,8 @@ MOST_WINDOWS = 14
 DEEP_ENOUGH, TOO_DEEP = 0.85, 1.5
 # From one window to the next, -log(sf) is not expected to grow by more than this factor.
 MOST_DEEPENING = 12.0
+# The search ends after so many windows whose last three quarters added less than this share.
+MOST_STALLS, STALLED = 2, 1e-3
 MOST_DOUBLINGS = 13
 
 
@@ -87,6 +89,7 @@ def followed(
     posed: Callable[[float], Problem], window: float, depth: float, solver: Solver, longest: float
 ) -> Tail:
     """Lengthen the window, roughly solved, until -log(sf) reaches `depth` or stops growing."""
+    stalls = 0
     for _ in range(MOST_WINDOWS):
         window = min(window, longest)
         problem = posed(window)
@@ -96,7 +99,13 @@ def followed(
             since = window * np.geomspace(1e-6, 1, 400)
             window = float(since[np.argmax(tail.depth(since)[0] >= depth)])
             continue
-        if last >= DEEP_ENOUGH * depth or window >= longest or not tail.solution.converged:
+        stalls += last - quarter <= STALLED * last
+        if (
+            stalls > MOST_STALLS
+            or last >= DEEP_ENOUGH * depth
+            or window >= longest
+            or not tail.solution.converged
+        ):
             break
         window *= _growth(quarter, half, last, depth)
     return tail

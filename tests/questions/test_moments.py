@@ -69,6 +69,12 @@ def test_a_passage_that_is_not_certain():
     assert abs(found.probability - math.exp(-0.5)) <= found.probability_error < 1e-5
 
 
+def test_a_sinusoid_passes_only_if_its_amplitude_does():
+    with pytest.warns(SymfptWarning, match="not certain"):
+        found = passage_moments(Process("cos(tau)"), 1, rng=0)
+    assert abs(found.probability - math.exp(-0.5)) < ERRORS * found.probability_error < 0.005
+
+
 def test_times_are_absolute():
     process = Process("exp(-tau)")
     assert passage_moments(process, 1, t0=5).mean == pytest.approx(
@@ -81,11 +87,11 @@ def test_times_are_absolute():
     ("process", "barrier", "message"),
     [
         (Process("min(t, s) - t*s"), 1, "ends at t = 1"),
-        (Process("cos(tau)"), 1, "cannot be established"),
+        (Process("t*s"), 1, "cannot be established"),
         # Survival falls exactly as 1/t.
         (BROWNIAN, ("-sqrt(1 + t)", "sqrt(1 + t)"), "cannot be told"),
     ],
-    ids=["bridge", "sinusoid", "borderline"],
+    ids=["bridge", "straight lines", "borderline"],
 )
 def test_a_truncated_mean_is_never_returned(process, barrier, message):
     with pytest.raises(SymfptError, match=message):
