@@ -12,7 +12,7 @@ from symfpt.questions.late_limit import Limit, escaping
 from symfpt.questions.late_survey import Survey, correlation
 from symfpt.questions.solver import Solver
 from symfpt.questions.summaries import quadrature
-from symfpt.questions.tail import Endless, Tail, deepest_window, followed
+from symfpt.questions.tail import Endless, Tail, deepest_window, first_estimate, followed
 from symfpt.support.arrays import Array
 
 # Values of -log(sf) at which the rate is read: what sampling reaches, and an equation.
@@ -70,7 +70,8 @@ def direct_decay(problem: Endless, rtol: float, solver: Solver) -> Decay:
 def _deep_tail(
     posed: Callable[[float], Problem], first: float, longest: float, rtol: float, solver: Solver
 ) -> Tail:
-    tail = followed(posed, first, SAMPLED_DEPTH, solver, longest)
+    window = first_estimate(posed, first, SAMPLED_DEPTH, solver, longest)
+    tail = followed(posed, window, SAMPLED_DEPTH, solver, longest)
     if solver.exact:
         return followed(
             posed, tail.window * EXACT_DEPTH / SAMPLED_DEPTH, EXACT_DEPTH, solver, longest

@@ -85,7 +85,7 @@ class Survey:
     def first_window(self) -> float:
         """Return a time since the origin by which a fair share of the paths has passed."""
         inside, outside = shares(self.z)
-        crossings = outside * self.looks
+        crossings = outside * self.looks + np.diff(outside, prepend=outside[0]).clip(0)
         passed = (np.cumsum(crossings) >= FAIR_SHARE) | (inside < FAIR_SHARE * inside[0])
         first = self.since[np.argmax(passed if passed.any() else crossings)]
         return min(float(first), self.end - self.origin)

@@ -10,7 +10,7 @@ from symfpt.problem.solution import Solution
 from symfpt.questions.late_survey import Survey, shares
 from symfpt.questions.solver import Solver
 from symfpt.questions.summaries import fine_knots, first_reaching, quadrature, survival_error
-from symfpt.questions.tail import Endless, Tail, deepest_window, followed
+from symfpt.questions.tail import Endless, Tail, deepest_window, first_estimate, followed
 
 EXACT_RTOL = 1e-7
 # Values of -log(sf): the most that sampling and an equation are followed to, and each deepening.
@@ -42,20 +42,22 @@ def integrated(
     problem: Endless, power: float | None, rtol: float, solver: Solver
 ) -> tuple[Moments, Tail]:
     """Return the moments. `power` is the least that the exponent of a power-law tail can be."""
-    survey, window, depth, exact = problem.survey, problem.survey.first_window(), 0.0, False
+    survey, depth = problem.survey, MARGIN - math.log(rtol)
+    longest = deepest_window(survey, depth + MARGIN)
+    window = first_estimate(problem.posed, survey.first_window(), depth, solver, longest)
     while True:
-        depth = min(max(DEEPENING * depth, MARGIN - math.log(rtol)), DEEPEST[exact])
         longest = deepest_window(survey, depth + MARGIN)
         tail = followed(problem.posed, window, depth, solver, longest)
-        if not exact and solver.exact:
-            exact, rtol = True, min(rtol, EXACT_RTOL)
+        exact = solver.exact
+        rtol = min(rtol, EXACT_RTOL) if exact else rtol
         rest = _rest(survey, tail, power)
         mean, std, _, _ = _moments(tail.solution, tail.solution, np.zeros(2))
         wanted = REST_SHARE * rtol * np.array([mean, 10 * std**2 if (power or 3) > 2 else np.inf])
-        stuck = tail.depths(1.0)[0] < depth / 2 or not tail.solution.converged
+        stuck = tail.depths(1.0)[0] < depth / 2 or not (exact or tail.solution.converged)
         if np.all(rest <= wanted) or depth >= DEEPEST[exact] or stuck:
             break
         window = DEEPENING * tail.window
+        depth = min(max(DEEPENING * depth, MARGIN - math.log(rtol)), DEEPEST[exact])
     if not rest[0] <= MOST_REST * mean:
         raise _unknown_tail(survey, tail, mean)
     if exact:

@@ -19,7 +19,7 @@ from symfpt.questions.late_survey import Survey, shares, survey
 from symfpt.questions.solver import Solver
 from symfpt.support.arrays import Array, as_times
 
-SCOUT_RTOL = 0.25
+SCOUT_RTOL, BULK_RTOL = 0.25, 0.01
 MOST_WINDOWS = 14
 # A window serves if it reaches between these shares of the depth that was asked for.
 DEEP_ENOUGH, TOO_DEEP = 0.85, 1.5
@@ -85,6 +85,28 @@ class Tail(NamedTuple):
         return self.depth(self.window * np.array(shares_of_window))[0]
 
 
+def first_estimate(
+    posed: Callable[[float], Problem], window: float, depth: float, solver: Solver, longest: float
+) -> float:
+    """Return a window that should reach `depth`, from the bulk alone, which is cheap to solve."""
+    for _ in range(MOST_WINDOWS):
+        window = min(window, longest)
+        problem = posed(window)
+        bulk = Tail(
+            solver(problem, max(BULK_RTOL * problem.start_inside, 1e-4)), problem.start_inside
+        )
+        since = window * np.geomspace(1e-6, 1, 400)
+        reached, error = bulk.depth(since)
+        clear = float(
+            since[np.flatnonzero((error < SCOUT_RTOL) & (reached <= depth)).max(initial=0)]
+        )
+        quarter, half, last = bulk.depth(clear * np.array([0.25, 0.5, 1.0]))[0]
+        if last >= 1 or clear < window or window >= longest or last - quarter <= STALLED * last:
+            break
+        window *= _growth(quarter, half, last, 3.0)
+    return clear * _growth(quarter, half, last, depth)
+
+
 def followed(
     posed: Callable[[float], Problem], window: float, depth: float, solver: Solver, longest: float
 ) -> Tail:
@@ -99,6 +121,7 @@ def followed(
             since = window * np.geomspace(1e-6, 1, 400)
             window = float(since[np.argmax(tail.depth(since)[0] >= depth)])
             continue
+        error = tail.depth(np.array([window]))[1][0]
         stalls += last - quarter <= STALLED * last
         if (
             stalls > MOST_STALLS
@@ -114,6 +137,8 @@ def followed(
 def _growth(quarter: float, half: float, last: float, depth: float) -> float:
     """Return the factor on the window that should reach `depth`, from the last two doublings."""
     gain, missing = last - half, min(depth, max(MOST_DEEPENING * last, 2.0)) - last
+    if missing <= 0:
+        return 1.0
     if gain < 1e-12:
         return MOST_DEEPENING
     # Each doubling gains this many times the one before: 1 in a power law, 2 in an exponential.
