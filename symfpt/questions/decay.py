@@ -10,7 +10,7 @@ from symfpt.errors import SymfptError
 from symfpt.problem.problem import Problem
 from symfpt.questions.late_limit import Limit, escaping
 from symfpt.questions.late_survey import Survey, correlation
-from symfpt.questions.solver import Solver
+from symfpt.questions.solver import MISSED, Solver
 from symfpt.questions.summaries import quadrature
 from symfpt.questions.tail import Endless, Tail, deepest_window, first_estimate, followed
 from symfpt.support.arrays import Array
@@ -78,7 +78,10 @@ def _deep_tail(
         )
     (depth,), (error,) = tail.depth(np.array([tail.window]))
     allowed = SF_ERROR_PER_DEPTH * depth * rtol
-    if error <= allowed or not tail.solution.converged or depth < SAMPLED_DEPTH / 4:
+    rate, rate_error = _settled_rate(tail, with_prefactor=False)
+    if rate_error <= MISSED * rtol * rate or error <= allowed:
+        return tail
+    if not tail.solution.converged or depth < SAMPLED_DEPTH / 4:
         return tail
     return tail._replace(solution=solver(posed(tail.window), allowed, tail=True))
 

@@ -4,7 +4,6 @@ Survival decays exponentially in the first case, and as a power of time in the s
 transform turns the one into the other.
 """
 
-import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,17 +11,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from symfpt.problem.law import Diffusion, Law
+from symfpt.problem.law import Law
 from symfpt.problem.problem import Problem
 from symfpt.problem.start import start_probabilities
 from symfpt.processes.process_law import ProcessLaw
+from symfpt.questions.late_laws import LateLaw, tabulated_if_rough
 from symfpt.questions.late_survey import FORGOTTEN, Survey, correlation, shares
 from symfpt.support.arrays import Array
 
 # A wall's height in deviations, or a correlation, has a limit if it changes by less than this.
 SETTLED = 2e-4
-# The limit is read where the correlation is this near to it. Sampled rough paths need less.
-NEAR_LIMIT = {True: 1e-12, False: 1e-6}
+# The limit is read where the correlation is this near to it.
+NEAR_LIMIT = 1e-12
 # The relative change of a decay rate is at most so many times that of the correlation.
 LAW_SENSITIVITY = 30.0
 # Limits are compared between survey times so many steps apart.
@@ -30,8 +30,6 @@ STRIDE = 5
 # A wall escapes if its marginal probability falls faster than t to minus this power.
 ESCAPING = 2.0
 FAR = 1e3
-# Lags in the logarithm of time beyond this lose digits, so the correlation's decay is continued.
-LONGEST_LOG_LAG = 20.0
 # In memory times: late enough for a limit, and early enough for doubles to hold a lag.
 # From here on every double is a whole number, so a barrier of period 1 would look flat.
 ALL_WHOLE = 2.0**52
@@ -152,94 +150,10 @@ def _limit_law(survey: Survey, logarithmic: bool) -> tuple[Law | None, float]:
             LateLaw(law, time, logarithmic, True, lag).moments(0, 0)[3] for time in t[[-STRIDE, -1]]
         ]
         smooth = bool(abs(ends[0] / ends[1] - 1) < FORGOTTEN)
-    unsettled = (
-        np.flatnonzero(~(gaps <= NEAR_LIMIT[smooth or bool(law.markov)])).max(initial=-1) + 1
-    )
+    unsettled = np.flatnonzero(~(gaps <= NEAR_LIMIT)).max(initial=-1) + 1
     # Any time serves a law that is exactly self-similar, and one near 1 cannot overflow.
     time = max(t[unsettled], min(1.0, t[-1])) if logarithmic else t[unsettled]
     late = LateLaw(law, float(time), logarithmic, smooth, lag)
-    return late if not logarithmic or late.far_rate > FORGOTTEN / 10 else None, gaps[unsettled]
-
-
-@dataclass(frozen=True, eq=False)
-class LateLaw(Law):
-    """x / deviation as a stationary law, with the correlations that it has from `time` on."""
-
-    law: Law
-    time: float
-    logarithmic: bool
-    smooth: bool
-    typical_lag: float
-
-    def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        lag: Array = abs(np.subtract(t, s))
-        distinct, which = np.unique(lag, return_inverse=True)
-        later, decay = self._later(distinct)
-        return (correlation(self.law, later, np.array([self.time])) * decay)[which].reshape(
-            lag.shape
-        )
-
-    def variance(self, t: ArrayLike) -> Array:
-        return np.ones(np.shape(t))
-
-    def moments(self, t: ArrayLike, s: ArrayLike) -> tuple[Array, Array, Array, Array]:
-        self.require_velocity()
-        lag: Array = np.subtract(t, s)
-        distinct, which = np.unique(abs(lag), return_inverse=True)
-        later, decay = self._later(distinct)
-        xx, xv, vx, vv = self.law.moments(later, self.time)
-        (size, growth, pace), (first_size, first_growth, first_pace) = map(
-            self._scales, (later, np.array([self.time]))
-        )
-        slope = pace * (vx - growth * xx)
-        bend = pace * first_pace * (vv - growth * xv - first_growth * (vx - growth * xx))
-        r, slope, bend = (
-            (part * decay / size / first_size)[which].reshape(np.shape(lag))
-            for part in (xx, slope, bend)
-        )
-        return r, -np.sign(lag) * slope, np.sign(lag) * slope, bend
-
-    @property
-    def differentiable(self) -> bool:
-        return self.smooth
-
-    @property
-    def stationary(self) -> bool:
-        return True
-
-    @property
-    def markov(self) -> Diffusion | None:
-        if self.law.markov is None:
-            return None
-        lag = self.typical_lag / 8
-        return _Relaxation(-math.log(self.covariance(lag, 0.0)) / lag)
-
-    @functools.cached_property
-    def far_rate(self) -> float:
-        """The rate at which the correlation decays at the longest lag in the logarithm of time."""
-        later = self.time * np.exp(LONGEST_LOG_LAG + np.array([-0.5, 0.0]))
-        near, far = correlation(self.law, later, np.array([self.time]))
-        return 1.0 if abs(far) < 1e-12 else 2 * math.log(near / far) if near * far > 0 else 0.0
-
-    def _later(self, lag: Array) -> tuple[Array, Array]:
-        """Return the time that is `lag` later, and a factor for the part of the lag left out."""
-        if not self.logarithmic:
-            return self.time + lag, np.ones(lag.shape)
-        kept = np.minimum(lag, LONGEST_LOG_LAG)
-        return self.time * np.exp(kept), np.exp(-self.far_rate * (lag - kept))
-
-    def _scales(self, t: Array) -> tuple[Array, Array, Array]:
-        """Return the deviation, its relative rate of change, and dt over the change of the lag."""
-        variance, half_rate, _, _ = self.law.moments(t, t)
-        return np.sqrt(variance), half_rate / variance, t if self.logarithmic else np.ones(t.shape)
-
-
-@dataclass(frozen=True)
-class _Relaxation:
-    rate: float
-
-    def damping(self, t: Array) -> Array:
-        return np.full(np.shape(t), self.rate)
-
-    def intensity(self, t: Array) -> Array:
-        return np.full(np.shape(t), 2 * self.rate)
+    if not logarithmic:
+        return late, gaps[unsettled]
+    return tabulated_if_rough(late) if late.far_rate > FORGOTTEN / 10 else None, gaps[unsettled]

@@ -19,7 +19,7 @@ from symfpt.questions.late_survey import Survey, shares, survey
 from symfpt.questions.solver import Solver
 from symfpt.support.arrays import Array, as_times
 
-SCOUT_RTOL, BULK_RTOL = 0.25, 0.01
+SCOUT_RTOL, BULK_RTOL = 0.25, 0.02
 MOST_WINDOWS = 14
 # A window serves if it reaches between these shares of the depth that was asked for.
 DEEP_ENOUGH, TOO_DEEP = 0.85, 1.5
@@ -27,6 +27,7 @@ DEEP_ENOUGH, TOO_DEEP = 0.85, 1.5
 MOST_DEEPENING = 12.0
 # The search ends after so many windows whose last three quarters added less than this share.
 MOST_STALLS, STALLED = 2, 1e-3
+POWER_LIKE, CLEAR_DEPTH = 1.3, 5.0
 MOST_DOUBLINGS = 13
 
 
@@ -123,12 +124,7 @@ def followed(
             continue
         error = tail.depth(np.array([window]))[1][0]
         stalls += last - quarter <= STALLED * last
-        if (
-            stalls > MOST_STALLS
-            or last >= DEEP_ENOUGH * depth
-            or window >= longest
-            or not tail.solution.converged
-        ):
+        if stalls > MOST_STALLS or last >= DEEP_ENOUGH * depth or window >= longest or error > 1:
             break
         window *= _growth(quarter, half, last, depth)
     return tail
@@ -143,6 +139,8 @@ def _growth(quarter: float, half: float, last: float, depth: float) -> float:
         return MOST_DEEPENING
     # Each doubling gains this many times the one before: 1 in a power law, 2 in an exponential.
     ratio = np.clip(gain / max(half - quarter, 1e-300), 1.05, 8.0)
+    # Too deep a window costs most, so only a clear power law is taken for one.
+    ratio = ratio if ratio < POWER_LIKE and last > CLEAR_DEPTH else max(ratio, 2.0)
     doublings = math.log1p(missing / gain * (1 - 1 / ratio)) / math.log(ratio)
     return float(2 ** np.clip(doublings, 0.15, MOST_DOUBLINGS))
 
