@@ -11,7 +11,7 @@ from symfpt.problem.problem import Problem
 from symfpt.support.arrays import Array, as_times
 
 RELATIVE_TO = ("cdf", "sf")
-LEAST_RTOL = 1e-8
+LEAST_RTOL = 1e-7
 
 
 def as_window_times(t: Any, *, allow_infinite: bool = False) -> Array:

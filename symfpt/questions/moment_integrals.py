@@ -22,6 +22,8 @@ MARGIN = 6.0
 REST_SHARE, TAIL_SHARE, BULK_SHARE = 0.1, 0.25, 0.6
 # The bulk ends where the share of the paths that survive is so many tolerances.
 BULK_SURVIVORS = 2.0
+# The largest error of the bulk typically lasts for so many mean times.
+ERROR_SPAN = 2.0
 # A tail is lighter than any power if its slope on log-log axes grows so much in a doubling.
 STEEPENING = 1.1
 # A mean of which more than this may lie beyond the window is refused.
@@ -74,7 +76,7 @@ def _refined(
     bulk_end = float(first_reaching(tail.solution, last_level)[0])
     mean = _moments(tail.solution, tail.solution, rest).mean
     bulk, allowed = tail.solution, rtol * mean
-    bulk_rtol, tail_rtol = BULK_SHARE * allowed / (bulk_end - origin) * 1.5, math.inf
+    bulk_rtol, tail_rtol = BULK_SHARE * rtol * inside / ERROR_SPAN, math.inf
     for _ in range(ROUNDS):
         errors = _errors_apart(bulk, tail.solution, bulk_end)
         if sum(errors) + rest[0] <= allowed:

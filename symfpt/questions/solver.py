@@ -8,7 +8,8 @@ from symfpt.methods.table import solve
 from symfpt.problem.problem import Problem
 from symfpt.problem.solution import Solution
 
-LOOSEST_RTOL = 0.25
+# The range of tolerances that sampling takes. An equation is always solved more finely.
+FINEST_RTOL, LOOSEST_RTOL = 2e-5, 0.25
 # An error is itself an estimate, so only one of so many tolerances gets a warning.
 MISSED = 1.5
 # Notes that begin with the same so many characters say the same of two solves.
@@ -28,7 +29,10 @@ class Solver:
 
     def __call__(self, problem: Problem, rtol: float | None, *, tail: bool = False) -> Solution:
         """With `tail`, `rtol` is a share of the last sf. None is the method's own default."""
-        options = {"rtol": rtol and min(rtol, LOOSEST_RTOL), "relative_to": "sf" if tail else None}
+        options = {
+            "rtol": rtol and min(max(rtol, FINEST_RTOL), LOOSEST_RTOL),
+            "relative_to": "sf" if tail else None,
+        }
         solution = solve(problem, "converged", options, self.seed, self.executor)
         self.solves += 1
         self.exact = bool(problem.law.markov) and not solution.settings.get("paths")

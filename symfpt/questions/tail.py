@@ -93,9 +93,7 @@ def first_estimate(
     for _ in range(MOST_WINDOWS):
         window = min(window, longest)
         problem = posed(window)
-        bulk = Tail(
-            solver(problem, max(BULK_RTOL * problem.start_inside, 1e-4)), problem.start_inside
-        )
+        bulk = Tail(solver(problem, BULK_RTOL * problem.start_inside), problem.start_inside)
         since = window * np.geomspace(1e-6, 1, 400)
         reached, error = bulk.depth(since)
         clear = float(
