@@ -1,5 +1,6 @@
 """Laws that are another law with a further mean, or with a later origin of time."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,6 +11,7 @@ from symfpt.processes.features import merged
 from symfpt.processes.process_law import Accuracy, ProcessLaw
 from symfpt.processes.time_curve import TimeCurve
 from symfpt.runtime.bound import Gaussian
+from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.support.arrays import Array
 
 
@@ -128,10 +130,28 @@ class Later(Law):
     def roughness(self) -> str | None:
         return self.law.roughness
 
+    def __reduce__(self) -> tuple[type, tuple[ProcessLaw, float]]:
+        return Later, (self.law, self.origin)
+
     @property
     def markov(self) -> Diffusion | None:
         diffusion = self.law.markov
         return None if diffusion is None else _LaterDiffusion(diffusion, self.origin)
+
+    @functools.cached_property
+    def precise(self) -> Gaussian | None:
+        gaussian = self.law.precise
+        return None if gaussian is None else _LaterGaussian(gaussian, self.origin)
+
+
+class _LaterGaussian(Gaussian):
+    def __init__(self, gaussian: Gaussian, origin: float) -> None:
+        super().__init__(gaussian.formulas, gaussian.parameters)
+        self._gaussian, self._origin = gaussian, origin
+
+    def call(self, name: str, m: Arithmetic, *times: Tracked) -> list[Tracked]:
+        # A third argument is the lag, which stays as it is.
+        return self._gaussian.call(name, m, *(t + self._origin for t in times[:2]), *times[2:])
 
 
 @dataclass(frozen=True)
