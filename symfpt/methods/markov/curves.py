@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symfpt.methods.markov.mesh import KINK_MARGIN
-from symfpt.methods.markov.panel import EPSILON, ROOT_TWO_PI, Panel
+from symfpt.methods.markov.panel import EPSILON, ROOT_TWO_PI, Mask, Panel
 from symfpt.methods.markov.polynomials import (
     AT_EXTREMA,
     DEGREE,
@@ -23,8 +23,8 @@ from symfpt.problem.solution import Curves
 from symfpt.support.arrays import Array
 
 # The density changes by at most exp(STEEPEST) in a cell, and is then interpolated to CELL_ERROR.
-STEEPEST = 8.0
-CELL_ERROR = 1e-9
+STEEPEST = 6.0
+CELL_ERROR = 1e-8
 FEWEST_CELLS, MOST_CELLS = 4, 2048
 # Probabilities below this are not followed.
 SMALLEST = 1e-300
@@ -103,7 +103,7 @@ class Distribution:
         ending: Ending,
         beyond: Sequence[float],
         inside: float,
-        abrupt: Array,
+        abrupt: Mask,
         window: float,
     ) -> None:
         self.ending, self.inside, self.abrupt, self.window = ending, inside, abrupt, window

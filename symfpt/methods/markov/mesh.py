@@ -32,6 +32,10 @@ HIGHEST = 100.0
 BULK = 6.0
 # Kinks are known to this share of their time, and the intensity may jump at one.
 KINK_MARGIN = 2e-13
+# A clock that slows to less than this share in a panel is resolved better, by up to as much.
+SLOWING = 0.01
+# However coarse the times, the rate must be resolved to this.
+COARSEST_RATE = 1e-3
 TIME_ROUNDING = 8 * EPSILON
 # A stretch that cannot be resolved is tolerated within this share of the end.
 LAST_MOMENT = 1e-11
@@ -172,7 +176,10 @@ def _is_resolved(samples: _Samples) -> Mask:
     grain = samples.grain
     smooth = height_errors <= TOLERANCE * (1 + size) / 4 + TIME_ROUNDING * grain * change
     smooth &= (size <= HIGHEST) & ~((low < BULK) & (high > -BULK) & (high - low > BULK)).any(axis=1)
-    steady = rate_errors <= TOLERANCE + np.minimum(KINK_MARGIN * grain, 1e-3)
+    # Where the clock slows down, the lags late in the panel need the digits.
+    slowing = np.fmin(samples.rates[:, -1] / samples.rates.max(axis=1) / SLOWING, 1.0)
+    allowed = TOLERANCE * np.maximum(slowing, SLOWING)
+    steady = rate_errors <= allowed + np.minimum(KINK_MARGIN * grain, COARSEST_RATE)
     steady |= abs(samples.rates).max(axis=1) < TOLERANCE**2
     return distant.all(axis=1) | (smooth & steady)
 

@@ -115,6 +115,9 @@ class Volterra:
             return None
         error += (QUADRATURE_ERROR + panel.rate_error) * size
         error += panel.height_error * abs(height * flux).max(axis=1) + DEGREE * noise
+        # The integral depends on the lags, which are least accurate where the clock is slowest.
+        slowness = np.minimum(DEGREE * panel.rate_error * rate.max() / rate, 1.0)
+        error += (slowness * abs(flux - forcing[0])).max(axis=1)
         error *= near[:, 0]
         response = (inverse @ (error[:, None] + response).ravel()).reshape(height.shape)
         errors = noise * near * SLOPE_ERROR

@@ -1,6 +1,7 @@
 """What must hold of any Markov solution, and what the solver leaves to the sampler."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -67,6 +68,13 @@ def test_a_random_process_is_brownian_motion_in_disguise(seed):
     table = closed_forms.line(1, slope, a * (t + b * np.sin(w * t) / w))
     exact = closed_forms.in_clock(table, a * (1 + b * np.cos(w * t)))
     assert np.array(curves[:3]) == pytest.approx(exact, rel=1e-6, abs=1e-290)
+
+
+def test_a_clock_that_dies_away_under_a_moving_wall():
+    # A kink that is not there changes the panels, and must change nothing else.
+    problem = pose(Process("exp(k*(t + s)) - exp(k*tau)", k=1.278), "0.724 + 1.87*sqrt(t)", 10)
+    t = np.linspace(5, 10, 40)
+    agree(solve_markov(problem).at(t), solve_markov(replace(problem, kinks=(4.0, 8.5))).at(t))
 
 
 def test_a_kink_in_the_far_tail():
