@@ -2,7 +2,8 @@
 
 The probability u(z) that a path now at z has met no wall obeys du/d(theta) = u'' - z u', with u = 0
 at the walls. It is solved by Chebyshev collocation in z and Radau collocation in time. Only the
-shape of u is followed: its expected decay is taken out, so that steps can be long.
+shape of u is followed: its expected decay is taken out, so that steps can be long. Beyond
+the mean, u rises steeply away from the wall, and a factor exp(tilt * (1 - node)) is taken out too.
 """
 
 import functools
@@ -20,8 +21,10 @@ from symfpt.support.arrays import Array
 STAGES = 9
 # The amplitude of u may change by this factor in a step, once its expected decay is taken out.
 LARGEST_GROWTH = 10.0
-# On a step longer than this in theta, the decay is guessed again until two guesses agree.
-STIFF, MOST_GUESSES, SAME_DECAY = 20.0, 3, 1e-9
+# On a step longer than this in theta, a poor guess of the decay is improved and tried again.
+STIFF, MOST_GUESSES = 20.0, 4
+# The shape is the same after this long as after longer, when rounding would swamp the decay.
+LONGEST_STEP = 1e10
 
 # The step's start, and the nodes of Radau IIA.
 TIMES = np.append(-1.0, legendre.legroots([0] * (STAGES - 1) + [1, -1]))
@@ -41,6 +44,11 @@ class Grid(NamedTuple):
     points: Array  # a finer Gauss rule, for integrals against the normal density
     weights: Array
     at_points: Array
+    tilt: float = 0.0
+
+    def tilted(self, tilt: float) -> "Grid":
+        first = self.first - tilt * np.eye(self.nodes.size)
+        return self._replace(first=first, second=first @ first, tilt=tilt) if tilt else self
 
 
 @functools.cache
@@ -62,12 +70,14 @@ class Step(NamedTuple):
     time_error: Array  # of the gradients, by wall
 
 
-def take_step(panel: Panel, heights: Array, bottom: Array, start: Array) -> Step | None:
+def take_step(
+    panel: Panel, heights: Array, bottom: Array, start: Array, tilt: float
+) -> Step | None:
     """Advance u from its values `start` on a grid, or return None if the panel is too long.
 
     `heights` holds the series of the walls, and `bottom` that of the domain's lower end.
     """
-    grid = grid_of(start.size - 1)
+    grid = grid_of(start.size - 1).tilted(tilt)
     half, middle = (heights[0] - bottom) / 2, (heights[0] + bottom) / 2
     frame = np.array([panel.rate, half, middle, half @ DERIVATIVE, middle @ DERIVATIVE])
     u = _stages(grid, (frame @ AT_TIMES)[:, :, None], start, len(heights), panel.low == 0)
@@ -91,6 +101,7 @@ def take_step(panel: Panel, heights: Array, bottom: Array, start: Array) -> Step
 def _stages(grid: Grid, frame: Array, start: Array, walls: int, at_kink: bool) -> Array | None:
     """Return u at the start and at each stage, scaled to keep one weighted sum at 1."""
     rate, radius, centre, widening, motion = frame
+    rate = rate / max(rate.max() / LONGEST_STEP, 1.0)
     z, velocity = centre + radius * grid.nodes, motion + widening * grid.nodes
     advection = (velocity - rate * z) / radius
     diffusion = rate / radius**2 + np.zeros(z.shape)
@@ -123,9 +134,7 @@ def _stages(grid: Grid, frame: Array, start: Array, walls: int, at_kink: bool) -
         if np.all((amplitude < LARGEST_GROWTH) & (amplitude * LARGEST_GROWTH > 1)):
             return u
         # A very long step is one of inverse iteration: it finds the shape, if not the amplitude.
-        guess, decay = decay, -(operators @ u[1:, free, None])[..., 0] @ weights[free]
-        if np.all(abs(decay - guess) < SAME_DECAY * rate[1:, 0]):
-            return u
+        decay = -(operators @ u[1:, free, None])[..., 0] @ weights[free]
     return None
 
 
@@ -145,4 +154,4 @@ def _normal_weights(grid: Grid, centre: Array, radius: Array) -> tuple[Array, Ar
     """Return the weights for exp(-z^2/2) over its peak in the domain, and the peak's logarithm."""
     log_peak = -(np.maximum(abs(centre) - radius, 0.0) ** 2) / 2
     z = centre + radius * grid.points
-    return grid.weights * np.exp(-z * z / 2 - log_peak), log_peak
+    return grid.weights * np.exp(grid.tilt * (1 - grid.points) - z * z / 2 - log_peak), log_peak

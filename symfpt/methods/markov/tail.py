@@ -16,8 +16,7 @@ from symfpt.methods.markov.fokker_planck import STAGES, Step, take_step
 from symfpt.methods.markov.panel import Panel
 from symfpt.methods.markov.polynomials import (
     AT_EXTREMA,
-    AT_GAUSS,
-    DERIVATIVE,
+    DEGREE,
     FROM_EXTREMA,
     INTEGRAL,
     extrema,
@@ -28,8 +27,9 @@ from symfpt.support.arrays import Array
 # Each step is taken at two neighbouring degrees in z, and their difference is its error.
 DEGREES = (10, 14, 19, 25, 32, 40, 50, 64, 82, 104, 128)
 FIRST_LEVEL = {1: 5, 2: 2}
-# Without a second wall, the domain ends where the normal density has fallen by exp(-DEPTH).
-DEPTH = 26.0
+# Without a second wall, the domain reaches this far beyond both the wall and the mean. Less than
+# 1e-10 of the paths that survive go there.
+MARGIN = 7.4
 # The shares of the tolerance that one step may use: for the hazard, and for its integral.
 HAZARD_SHARE, INTEGRAL_SHARE = 0.2, 0.03
 # A wall further than this takes too few paths to be worth a higher degree, unless it comes back.
@@ -85,7 +85,7 @@ class Tail:
         lowest = heights.min(axis=(0, 2))
         nearest = int(lowest.argmin())
         # A wall that stays far beyond the survivors is left out.
-        is_band = len(lowest) == 2 and lowest.max() < _reach(-lowest.min()) + 2
+        is_band = len(lowest) == 2 and lowest.max() < max(-lowest.min(), 0) + MARGIN + 2
         self._walls = [0, 1] if is_band else [nearest]
         self._level = FIRST_LEVEL[len(self._walls)]
         top = heights[0, self._walls[0], 0]
@@ -100,6 +100,7 @@ class Tail:
             return u
 
         self._state: Callable[[int], Array] = initial
+        self._tilt = 0.0
 
     def advance(self, panel: Panel, stack: list[Panel]) -> Piece | None:
         """Take a step, or return None if the panel must be split or the method has `failed`."""
@@ -112,9 +113,12 @@ class Tail:
         if bottom is None or self.failed:
             return None
 
+        tilt = _tilt(panel, heights, bottom)
+
         def step(level: int) -> Step | None:
             self._work_left -= 1 + (DEGREES[level] / 40) ** 3
-            return take_step(panel, heights, bottom, self._state(DEGREES[level]))
+            change = np.exp((self._tilt - tilt) * (1 - extrema(DEGREES[level])))
+            return take_step(panel, heights, bottom, self._state(DEGREES[level]) * change, tilt)
 
         remote = (heights @ AT_EXTREMA).min(axis=1) > REMOTE
         comes_back = remote.all() and panel.end < self._last_near
@@ -138,7 +142,7 @@ class Tail:
                 return None
             if space < 1e-3 and self._level > 1 and counted.any():
                 self._level -= 1
-            self._edge, self.error = edge, self.error + error
+            self._edge, self._tilt, self.error = edge, tilt, self.error + error
             self.room = (max(1, space) / max(time, ROUNDING)) ** (1 / STAGES)
             return self._accept(panel, fine, errors)
         return None
@@ -154,7 +158,8 @@ class Tail:
         size = abs(step.gradients).max(axis=1)
         error[self._walls] = np.outer((errors.in_space + errors.in_time) * size, panel.rate)
         error[:, 0] += last_terms(flux)
-        return piece(panel, flux, error, exponent, self.error)
+        noise = DEGREE * (panel.rate_error + panel.height_error * abs(panel.heights).sum())
+        return piece(panel, flux, error, exponent, self.error + noise)
 
     def _bottom(self, panel: Panel, heights: Array, edge: float) -> Array | None:
         """Return the series of the domain's lower end, or None if the wall would come too close."""
@@ -164,22 +169,26 @@ class Tail:
         bottom = clock * (edge - self._edge) / max(clock.sum(), np.finfo(float).tiny)
         bottom[0] += self._edge
         top, low = heights[0] @ AT_EXTREMA, bottom @ AT_EXTREMA
-        return None if np.any(low**2 < np.minimum(top, 0) ** 2 + DEPTH) else bottom
+        return None if np.any(low > np.minimum(top, 0) - 0.9 * MARGIN) else bottom
 
     def _far_edge(self, height: float, ahead: Sequence[Panel]) -> float:
         """Return the end of the domain, beyond all the paths that the wall will spare later."""
-        reach, lag = float(_reach(-height)), 0.0
+        reach, lag = max(-height, 0.0) + MARGIN, 0.0
         for panel in ahead if len(self._walls) == 1 else ():
-            depth = -panel.heights[self._walls[0]]
-            speed = (depth @ DERIVATIVE @ AT_GAUSS) / (panel.rate @ AT_GAUSS)
-            depth = np.maximum(depth @ AT_GAUSS, 0.0)
-            # The drift that holds the survivors close to the wall, as seen from the wall.
-            pull = np.fmax(depth - np.maximum(speed, 0.0), 0.0)
-            lags = lag + panel.clock @ AT_GAUSS
-            reach = max(reach, ((depth + _reach(pull) - pull) * np.exp(-lags)).max())
+            depths = np.maximum(-panel.heights[self._walls[0]] @ AT_EXTREMA, 0.0)
+            lags = lag + panel.clock @ AT_EXTREMA
+            reach = max(reach, ((depths + MARGIN) * np.exp(-lags)).max())
             if (lag := lags[-1]) > FORESIGHT:
                 break
         return -reach
+
+
+def _tilt(panel: Panel, heights: Array, bottom: Array) -> float:
+    """Return half the drift into a single wall, as seen from that wall, in the grid's units."""
+    first, last = heights[0] @ AT_EXTREMA[:, [0, -1]]
+    speed = max(first - last, 0.0) / max(panel.clock.sum(), np.finfo(float).tiny)
+    drift = max(-max(first, last) - speed, 0.0)
+    return float(drift / 2 * (heights[0] - bottom).sum() / 2) if len(heights) == 1 else 0.0
 
 
 def _errors(coarse: Step, fine: Step) -> _Errors:
@@ -210,7 +219,3 @@ def _last_end(panels: Sequence[Panel], chosen: Sequence[bool] | Array) -> float:
 
 def _at_nodes(series: Array, degree: int) -> Array:
     return np.cos(np.outer(np.arccos(extrema(degree)), np.arange(series.size))) @ series
-
-
-def _reach(depth: Array | float) -> Array:
-    return np.sqrt(np.maximum(depth, 0.0) ** 2 + 2 * DEPTH)

@@ -34,14 +34,14 @@ from symfpt.methods.markov.polynomials import (
 from symfpt.support.arrays import Array
 
 # The error of the quadratures, as a share of the terms of the equation.
-QUADRATURE_ERROR = 1e-12
+QUADRATURE_ERROR = 3e-12
 # The exponent that the cell next to the diagonal may reach.
 FIRST_EXPONENT = 12.0
 MOST_LEVELS = 60
 # The error of a panel grows about as this power of its length.
 ORDER = 0.6 * DEGREE
-# An error in a wall's series changes its slope by this much more at the ends of a panel.
-SLOPE_ERROR = DEGREE**2 / 2 * poly2cheb(np.eye(DEGREE + 1)[-1])
+# The shape of those errors that are largest at the ends of a panel.
+AT_ENDS = poly2cheb(np.eye(DEGREE + 1)[-1])
 SLOPE_AT_GAUSS = DERIVATIVE @ AT_GAUSS
 
 
@@ -120,7 +120,7 @@ class Volterra:
         error += (slowness * abs(flux - forcing[0])).max(axis=1)
         error *= near[:, 0]
         response = (inverse @ (error[:, None] + response).ravel()).reshape(height.shape)
-        errors = noise * near * SLOPE_ERROR
+        errors = (DEGREE**2 / 2 * noise + 4 * error[:, None]) * near * AT_ENDS
         errors[:, 0] += np.maximum(error, abs(response).max(axis=1))
         room = max(excess, EPSILON) ** (-1 / ORDER)
         return Flux(np.array([series, response @ FROM_GAUSS]), errors, room)

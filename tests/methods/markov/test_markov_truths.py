@@ -101,15 +101,24 @@ def test_a_pinned_end(height):
     assert end.sf == pytest.approx(-np.expm1(-2 * height**2), rel=1e-6, abs=0)
 
 
+def final_hazard(level, guess):
+    """For exp(-tau) it is the first zero, in its order, of a parabolic cylinder function."""
+    mp = closed_forms.MP
+    return float(mp.findroot(lambda order: mp.pcfd(order, -level), guess, verify=False))
+
+
 def test_a_barrier_too_high_for_any_simulation():
-    # The hazard is the first zero, in its order, of a parabolic cylinder function.
-    level = 10
-    with closed_forms.MP.workdps(80):
-        guess = level * closed_forms.MP.npdf(level)
-        rate = float(closed_forms.MP.findroot(lambda n: closed_forms.MP.pcfd(n, -level), guess))
+    rate = final_hazard(10, 10 * closed_forms.MP.npdf(10))
     t = np.array([0.5, 50]) / rate
-    curves = solve_markov(pose("exp(-tau)", level, t[-1])).at(t)
+    curves = solve_markov(pose("exp(-tau)", 10, t[-1])).at(t)
     assert curves.sf == pytest.approx(np.exp(-rate * t), rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(("level", "t"), [(-1.5, 100), (-3, 80), (-6, 30), (-12, 10)])
+def test_a_barrier_beyond_the_mean(level, t):
+    curves = solve_markov(pose("exp(-tau)", level, t)).at(np.array([t]))
+    hazard = (curves.pdf / curves.sf)[0]
+    assert hazard == pytest.approx(final_hazard(level, (hazard, hazard + 1e-3)), rel=1e-9)
 
 
 def test_published_values():
