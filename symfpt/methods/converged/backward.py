@@ -15,7 +15,7 @@ from symfpt.methods.converged.deviates import NET_SIZE, Words, normal_tables
 from symfpt.methods.converged.loops import Tally, Views
 from symfpt.methods.converged.misfit import Grid
 from symfpt.methods.converged.sampler import Sampler, by_side_of_z, choose_line, limits
-from symfpt.methods.converged.stretch import Factors, Stretch
+from symfpt.methods.converged.stretch import FIRST_DEPTHS, Factors, Stretch
 from symfpt.methods.converged.survey import Survey
 from symfpt.problem.landmarks import FAR, standardise
 from symfpt.support.arrays import Array
@@ -46,6 +46,11 @@ class Backward:
     def _regressions_at(self, depth: int) -> tuple[Array, Array, Array]:
         """Return each node's regression on x(0) and on v(0), and how much the node matters."""
         times = self.stretch.nodes(depth).times
+        if depth < FIRST_DEPTHS:
+            by_value, by_speed, importance = self._regressions(FIRST_DEPTHS)
+            stride = 2 ** (FIRST_DEPTHS - depth)
+            spans = np.add.reduceat(importance, np.arange(0, importance.size, stride))
+            return by_value[::stride], by_speed[::stride], spans
         xx, xv, _, vv = self.stretch.problem.law.moments(times, 0.0)
         by_value, by_speed = xx / xx[0], xv / np.sqrt(xx[0]) / np.sqrt(vv[0])
         variance = np.maximum(1 - by_value**2 - by_speed**2, 0) + SPEED_VARIANCE * by_speed**2

@@ -14,16 +14,12 @@ from symfpt.problem.problem import Problem
 
 # The share of the tolerance for each halving of a factor.
 MISFIT_SHARE = 0.05
-# Plain paths are the cheaper for passages more likely than the first probability, and are not tried
-# for smooth ones less likely than the second.
+# Plain paths are the cheaper for passages more likely than the first probability. Below the second,
+# they would misjudge their own variance.
 COMMON, RARE = 0.4, 0.02
-# Plain paths are trusted if their first samples give the probability to this relative error, and
-# agree with the anchored ones. Otherwise they would misjudge their own variance.
-TRUSTED_ERROR = 0.04
-AGREEMENT = 3.0
 # The finer levels of rough anchored paths cost this much more, in standard deviations, than their
 # coarsest level suggests, since those paths cross far lower walls than the finer grid's.
-ROUGH_ANCHOR_PENALTY = 3.0
+ROUGH_ANCHOR_PENALTY = 2.0
 # Past this probability plain paths replace backward ones, whose noise does not fall with the sf.
 NEARLY_CERTAIN = 0.85
 # Backward paths get their control variate if a stretch has this many crossings, and this many
@@ -60,7 +56,7 @@ def begin(
     backward = Multilevel(Backward(stretch, survey, controlled), (*key, 0), budget)
     if crossings > -np.log1p(-NEARLY_CERTAIN):
         extend(backward.add_level(), budget)
-        if _last(backward)[0] > NEARLY_CERTAIN:
+        if _last(backward) > NEARLY_CERTAIN:
             return Multilevel(Plain(stretch, forward_factors(stretch)), (*key, 1), budget)
     return backward
 
@@ -74,25 +70,21 @@ def forward(
     anchored = Multilevel(Anchored(stretch, factors), (*key, 2), budget)
     if stretch.start_inside < 0.5:
         return plain
-    if crossings < RARE and not rough:
+    if crossings < RARE:
         return anchored
     extend(plain.add_level(), budget)
-    value, error = _last(plain)
-    if value > COMMON:
+    probability = _last(plain)
+    if probability > COMMON:
         return plain
-    extend(anchored.add_level(), budget)
-    other, other_error = _last(anchored)
-    if error > TRUSTED_ERROR * value or abs(value - other) > AGREEMENT * np.hypot(
-        error, other_error
-    ):
+    if probability < RARE:
         return anchored
+    extend(anchored.add_level(), budget)
     is_cheaper = _price(plain) < _price(anchored) * (ROUGH_ANCHOR_PENALTY if rough else 1)
     return plain if is_cheaper else anchored
 
 
-def _last(run: Multilevel) -> tuple[float, float]:
-    estimate = run.coarsest()
-    return float(estimate.value[-1]), float(estimate.standard_error()[-1])
+def _last(run: Multilevel) -> float:
+    return float(run.coarsest().value[-1])
 
 
 def _price(run: Multilevel) -> float:

@@ -13,11 +13,10 @@ from symfpt.support.arrays import Array
 PROBES = 6
 # Differences within this many units of rounding are those of the check itself.
 ROUNDING_UNITS = 16
-STATE_MARGIN = 20.0
-# In standard deviations: large enough to be unknown, small enough to cost few digits.
-UNKNOWN_MEAN = 10.0
 # Errors of the covariance largely cancel, but this share of their size is counted all the same.
 UNCANCELLED = 0.1
+# A rough path gains about this share of such an offset, and a smooth one all of a wrong one.
+ROUGH_GAIN = 0.3
 # The offset of a node from the chord of its neighbours.
 OFFSET = np.array([-0.5, 1.0, -0.5])
 
@@ -49,6 +48,10 @@ class Probes:
         self.offsets = np.sqrt(
             abs(grid.covariance(around[:, None], around[..., None]) @ OFFSET @ OFFSET)
         )
+        step = np.sqrt(
+            2 * abs(self.true[probes, np.arange(PROBES)] - self.true[probes - 1, np.arange(PROBES)])
+        )
+        self.gain = np.where(self.offsets > step / 3, ROUGH_GAIN, 1.0)
         self.vectors = np.zeros((nodes.size, 2 * PROBES))
         self.vectors[probes, np.arange(PROBES)] = 1
         self.vectors[around, PROBES + np.arange(PROBES)[:, None]] = OFFSET
@@ -62,7 +65,7 @@ class Probes:
         effects = (errors - errors.clip(-rounding, rounding)) * self.sensitivity
         misfit = abs(effects.sum(axis=0)).mean() + UNCANCELLED * abs(effects).sum(axis=0).mean()
         offsets = np.sqrt(abs((self.vectors * implied)[:, PROBES:].sum(axis=0)))
-        noise = np.maximum(abs(offsets - self.offsets) - rounding, 0.0) / self.rise
+        noise = np.maximum(abs(offsets - self.offsets) - rounding, 0.0) * self.gain / self.rise
         return min(1.0, float(misfit + noise.mean()))
 
 

@@ -36,6 +36,8 @@ NODE_WORK = 2500.0
 MOST_NODES = 2**17
 # A kind of path that holds this many samples' worth of the result goes undrawn 5% of the time.
 UNSEEN_PATHS = 3
+# The prices of levels are noisy, so a base goes only if that saves this much.
+USELESS_BASE = 0.7
 # Two extrapolations may agree by chance, so this share of the last one counts in any case.
 LEAST_REMAINDER = 0.1
 
@@ -274,7 +276,7 @@ class Multilevel:
                 * np.sqrt(level.work * level.blocks)
                 for values, level in ((fine[0], base), (terms[1], second), (fine[1], second))
             ]
-            if price[2] < 0.8 * (price[0] + price[1]) and second.blocks * 4 >= base.blocks:
+            if price[2] < USELESS_BASE * (price[0] + price[1]) and second.blocks * 4 >= base.blocks:
                 del self.levels[0], fine[0], terms[0]
                 terms[0] = fine[0]
 

@@ -13,6 +13,8 @@ GRID_SHARE = 0.5
 # Samples grow by at most this factor at a time, since Sobol points may gain faster than expected,
 # and by at least this share.
 MOST_GROWTH, LEAST_GROWTH = 8, 0.1
+# Variances are noisy, so a round of this much work goes only this share of the way.
+CAUTIOUS_WORK, CAUTION = 1e8, 0.7
 # Aiming this little under the target saves a round of next to no samples.
 AIM = 0.95
 # Where the grid's error alone is too large, samples go on until their error is this share of it.
@@ -115,6 +117,8 @@ class Refinement:
         share = noise * np.sqrt(blocks / work)
         ideal = np.minimum(share * (share @ work), MOST_GROWTH * blocks)
 
+        if (ideal - blocks).clip(0) @ work > CAUTIOUS_WORK:
+            ideal = np.maximum(CAUTION * ideal, np.minimum(ideal, (1 + 2 * LEAST_GROWTH) * blocks))
         extra, left = np.maximum(ideal - blocks, 0.0), self.budget.limit - self.budget.spent
         if not (extra > LEAST_GROWTH * blocks).any():
             extra = 2 * LEAST_GROWTH * blocks * (ideal / blocks >= (ideal / blocks).max())
@@ -135,7 +139,7 @@ def _unit(vector: Array) -> Array:
 
 def _rounded_up(blocks: float) -> int:
     """Round to a few leading binary digits, at which a part of a net is still evenly spread."""
-    unit = 2 ** max(int(np.log2(blocks)) - (1 if blocks < 32 else 2), 0)
+    unit = 2 ** max(int(np.log2(blocks)) - (1 if blocks < 32 else 3), 0)
     return unit * int(np.ceil(blocks / unit))
 
 

@@ -29,7 +29,10 @@ from symfpt.support.arrays import Array
 # A level is finer than the one before by as many halvings as cut the missed height to this share.
 LEVEL_RATIO = 0.6
 MOST_HALVINGS = 3
-# Where neighbours leave this many times the misfit allowed, as under a long memory, a grid is
+# These depths are nearly always needed, and one evaluation serves them all.
+FIRST_DEPTHS = 2
+# A small grid between the knots is factored densely, which is quicker than to check neighbours.
+# Where they leave this many times the misfit allowed, as under a long memory, a grid is
 # factored whole: densely, or with a state, up to these sizes.
 FALLBACK_MARGIN = 3.0
 LARGEST_DENSE, LARGEST_STATE_SPACE = 130, 2048
@@ -89,8 +92,7 @@ class Stretch:
     def nodes(self, depth: int) -> Nodes:
         steps = round((self.knots.size - 1) * 2.0**depth)
         if self._finest is None or self._finest.times.size <= steps:
-            # The next two depths are nearly always needed too, and one call serves them.
-            times = subdivided(self.knots, max(depth, 2))
+            times = subdivided(self.knots, max(depth, FIRST_DEPTHS))
             self._finest = Nodes(times, *walls_at(self.problem, times))
         return self._finest.every((self._finest.times.size - 1) // steps)
 
@@ -216,7 +218,13 @@ class Factors:
 
     def __getitem__(self, depth: int) -> Factor:
         cells, allowed = self.stretch.knots.size - 1, self.stretch.misfit
-        deepest = min(depth, int(np.floor(np.log2(LARGEST_STATE_SPACE / cells))))
+        dense, deepest = (
+            min(depth, int(np.floor(np.log2(size / cells))))
+            for size in (LARGEST_DENSE, LARGEST_STATE_SPACE)
+        )
+        if self.depth < dense and dense > 0:
+            self.depth = dense
+            self.built[dense] = dense_factor(self.grid_at(dense), self.dtype)
         while self.depth < depth:
             coarse, self.depth = self.built[self.depth], self.depth + 1
             has_fallback = self.depth <= deepest
