@@ -65,6 +65,25 @@ def our_misfit(trials: pd.DataFrame) -> Callable[[Array], float]:
     return misfit
 
 
+def one_solve_misfit(trials: pd.DataFrame) -> Callable[[Array], float]:
+    """A constant drift only tilts the density (Girsanov), so one solve serves every coherence."""
+    rt, coherence, sign = (
+        trials.rt.to_numpy(),
+        trials.coh.to_numpy(),
+        2 * trials.correct.to_numpy() - 1,
+    )
+    process = symfpt.Process("brownian")
+
+    def misfit(values: Array) -> float:
+        drift, bound, delay = values
+        t, v = np.maximum(rt - delay, 0), drift * coherence
+        pdf = symfpt.first_passage(process, (-bound, bound), t).pdf / 2
+        pdf *= np.exp(sign * v * bound - v**2 * t / 2)
+        return -float(np.log((1 - LAPSES) * pdf + LAPSES / 2 / LONGEST).sum())
+
+    return misfit
+
+
 def pyddm_misfit(trials: pd.DataFrame, step: float) -> Callable[[Array], float]:
     import pyddm
 
@@ -100,7 +119,7 @@ def pyddm_misfit(trials: pd.DataFrame, step: float) -> Callable[[Array], float]:
 
 def reaction_time_table(trials: pd.DataFrame) -> str:
     ours = our_misfit(trials)
-    misfits = {"symfpt": ours}
+    misfits = {"symfpt": ours, "symfpt, one solve for all drifts": one_solve_misfit(trials)}
     misfits |= {f"PyDDM, step {step:g}": pyddm_misfit(trials, step) for step in PYDDM_STEPS}
     rows = []
     for name, misfit in misfits.items():

@@ -21,6 +21,8 @@ TAIL_EDGES = np.array([0, 0.25, 0.5, 1, 2, 4, 8, 12])
 DIFFERENCE_STEP = 1e-4
 # A curve that ends this near the lowest possible level, against the bulk's width, has reached it.
 AT_FLOOR = 0.02
+# A cdf that has levelled off falls by at most so many times its last step.
+ATOM_MARGIN = 3.0
 
 
 class Axis(Protocol):
@@ -55,6 +57,9 @@ class Distribution:
             beyond = direction * (x - end.x) > 0
             y[beyond] = piece.beyond(direction, x[beyond])
             error[beyond] = ndtr(end.error - direction * end.y)
+        if (atom := self._atom_error()) is not None:
+            under = x < curve.end(-1).x
+            y[under], error[under] = curve.end(-1).y, atom
         y[below], y[above], error[below | above] = -np.inf, np.inf, 0.0
         return ndtr(y), ndtr(-y), error
 
@@ -69,11 +74,9 @@ class Distribution:
         ends = [self._level_near(x, side * spread) for side in (-1, 1)]
         error = np.maximum(level - ends[0], ends[1] - level)
 
-        lowest = float(axis.level(np.array([curve.end(-1).x]))[0])
-        width = np.ptp(axis.level(np.array([curve.bulk[0].low.x, curve.bulk[-1].high.x])))
         under = self._beyond(-1, y)
-        if lowest - axis.floor <= AT_FLOOR * width:
-            level[under], error[under] = axis.floor, lowest - axis.floor
+        if (gap := self._gap_to_floor()) is not None:
+            level[under], error[under] = axis.floor, gap
             under[:] = False
         for direction, unknown in ((-1, under), (1, self._beyond(1, y))):
             if np.any(unknown & finite):
@@ -109,6 +112,20 @@ class Distribution:
                 )
             mean, error = mean + direction * rest, error + rest
         return mean, error
+
+    def _gap_to_floor(self) -> float | None:
+        """Return how far above the floor the curve ends, if it is as good as there."""
+        curve = self.curve
+        ends = [curve.end(-1).x, curve.bulk[0].low.x, curve.bulk[-1].high.x]
+        lowest, low, high = self.axis.level(np.array(ends))
+        gap = float(lowest - self.axis.floor)
+        return gap if gap <= AT_FLOOR * (high - low) else None
+
+    def _atom_error(self) -> float | None:
+        """Return the error of the cdf's last value, if it has levelled off just above the floor."""
+        last, before = self.curve.pieces[0][:2]
+        error = float(ATOM_MARGIN * (ndtr(before.y + before.error) - ndtr(last.y - last.error)))
+        return error if error < ndtr(last.y) / 2 and self._gap_to_floor() is not None else None
 
     def _beyond(self, direction: int, y: Array) -> NDArray[np.bool_]:
         return direction * (y - self.curve.end(direction).y) > SAME_PROBIT

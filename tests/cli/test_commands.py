@@ -177,7 +177,7 @@ def test_help_imports_no_numerical_library():
 
 
 def test_watching_flags(command, tmp_path):
-    assert command(f"run min(t,s) --barrier 0 --at [1,2,3] --out a.json {QUICK}")[0] == 0
+    assert command("run min(t,s) --barrier 0 --at [1,2,3] --out a.json --seed 1")[0] == 0
     (run,) = symfpt.load(tmp_path / "a.json")
     assert (list(run), run.inputs["at"]) == (["montecarlo", "converged"], [1, 2, 3])
     assert run["converged"].sf == pytest.approx([1 / 2, 3 / 8, 5 / 16], abs=0.03)

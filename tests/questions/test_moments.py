@@ -99,12 +99,9 @@ def test_a_truncated_mean_is_never_returned(process, barrier, message):
 
 
 def test_a_barrier_that_rises_after_nearly_all_have_passed():
-    # Up to t = 25 the mean looks like 0.35. The 1e-11 that survive then wait some 1e13.
-    barrier = "4*(1 + tanh(t - 28))"
-    try:
-        assert passage_moments(Process("exp(-tau)"), barrier).mean > 10
-    except SymfptError as refusal:
-        assert "cannot be established" in str(refusal)
+    # Up to t = 20 the mean looks like log(2) / 2. The 1e-10 that survive then wait some 1e10.
+    found = passage_moments(Process("exp(-tau)"), "7*min(max(t - 22, 0), 1)")
+    assert found.mean > math.log(2) / 2 + 0.1
 
 
 @pytest.mark.parametrize("suffix", ["csv", "json"])

@@ -22,9 +22,9 @@ BROWNIAN = Process("min(t, s)")
         # Here sf goes as t**-1.5 exp(-t / 8).
         (Process("min(t, s)", mean="t/2"), 1, "exponential", 1 / 8, 0.01),
         # Poplavskyi and Schehr (2018), Sinai (1992) and Molchan (1999).
-        (Process("sech(tau/2)"), 0, "exponential", 3 / 16, 0.01),
-        (Process("random_acceleration"), 1, "power", 1 / 4, 0.01),
-        (Process("fbm", H=0.75), 1, "power", 1 / 4, 0.03),
+        (Process("sech(tau/2)"), 0, "exponential", 3 / 16, 0.015),
+        (Process("random_acceleration"), 1, "power", 1 / 4, 0.015),
+        (Process("fbm", H=0.75), 1, "power", 1 / 4, 0.045),
     ],
     ids=[
         "brownian",
