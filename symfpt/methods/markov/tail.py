@@ -176,7 +176,7 @@ class Tail:
         reach, lag = max(-height, 0.0) + MARGIN, 0.0
         for panel in ahead if len(self._walls) == 1 else ():
             depths = np.maximum(-panel.heights[self._walls[0]] @ AT_EXTREMA, 0.0)
-            lags = lag + panel.clock @ AT_EXTREMA
+            lags = lag + np.maximum(panel.clock @ AT_EXTREMA, 0.0)
             reach = max(reach, ((depths + MARGIN) * np.exp(-lags)).max())
             if (lag := lags[-1]) > FORESIGHT:
                 break
