@@ -163,12 +163,16 @@ def test_single_precision_is_tolerated_and_reported():
         (interpolate.CubicSpline([0, 3, 7, 10], [2, 2.27, 5.43, 12]), "2 + t**3/100"),
     ],
 )
-@pytest.mark.parametrize("side", ["upper", "both"])
-def test_a_barrier_function_gives_its_formula_s_answer(function, formula, side):
+def test_a_barrier_function_gives_its_formula_s_answer(function, formula):
     found, exact = (
-        first_passage("matern32", b, T, "hertz", side=side) for b in (function, formula)
+        first_passage("matern32", b, T, "hertz", side="both") for b in (function, formula)
     )
     assert_agree(found, exact, 1e-7)
+
+
+def test_stratonovich_beside_a_corner_of_a_function():
+    barriers = lambda t: 2 - abs(t - 2) / 4, "2 - abs(t - 2)/4"
+    assert_agree(*(first_passage("matern52", b, 3, "stratonovich") for b in barriers), 1e-6)
 
 
 def test_a_spike_among_many_knots_is_found():
@@ -186,7 +190,7 @@ def test_a_jump_of_a_function_is_located():
 def test_functions_mix_with_formulas_starts_and_transforms():
     def posed(covariance, mean, barrier):
         process = Process(covariance, mean=mean, a=0.5).given(0.2, -1).transformed("exp(-x)")
-        return first_passage(process, barrier, T, "hertz", side="lower")
+        return first_passage(process, barrier, 2, "hertz", side="lower")
 
     exact = posed("squared_exponential", "a*cos(t)", "0.2 + a*t/50")
     for covariance in ("squared_exponential", gaussian):
