@@ -49,7 +49,7 @@ def files_read(args: argparse.Namespace) -> list[Path]:
 
 
 def curve_from(what: str, text: str) -> "str | TimeCurve":
-    """Return a formula as it is, and a file as straight lines between its points."""
+    """Return a formula as it is, and a file as the curve through its points."""
     if (table := table_named(text)) is None:
         return text
     from symfpt.processes.numeric.splines import table_curve

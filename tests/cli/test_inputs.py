@@ -86,10 +86,10 @@ def test_the_command_poses_what_the_library_does(command, inputs, process, barri
     assert found == pytest.approx(first_passage(process(), barrier, 5, "hertz").cdf, rel=1e-8)
 
 
-def test_the_error_covers_the_straight_lines_of_a_table(command):
+def test_the_error_covers_the_interpolation_of_a_table(command):
     found, error = last_row(command, "matern32 --mean sine.dat --barrier 3")
     exact = first_passage(Process("matern32", mean="sin(t)"), 3, 5, "hertz").cdf
-    assert abs(found - exact) < error < 10 * abs(found - exact)
+    assert abs(found - exact) < error < 1e-6
 
 
 def test_a_start_is_stated_in_the_barrier_s_units(command):

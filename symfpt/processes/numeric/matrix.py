@@ -84,7 +84,7 @@ def read_mean(t: ArrayLike, mean: Any) -> "CurveLike | TimeCurve":
     """Interpolate a mean that is a list of values, and leave any other as it is."""
     if callable(mean) or np.ndim(mean) == 0:
         return mean
-    return table_curve("mean", t, as_column(finite_array("The mean", mean)), degree=3)
+    return table_curve("mean", t, as_column(finite_array("The mean", mean)))
 
 
 def matrix_law(what: str, times: Array, given: Array, rounding: float = 0.0) -> MatrixLaw:

@@ -17,6 +17,9 @@ from symfpt.support.arrays import Array
 
 # A shorter table is taken for the broken line that it draws, and not for samples of a curve.
 FEWEST_SAMPLES = 8
+# A table is smooth if the cubic's error is this share of the lines', or if the lines' error is
+# itself the second share of the table's range.
+SMOOTH_GAIN, NEGLIGIBLE = 0.1, 1e-3
 # A knot this near to the window's end has no other side on which to read a slope.
 LAST_KNOT = 1e-11
 
@@ -93,8 +96,11 @@ def spline_curve(what: str, function: Any) -> SplineCurve | None:
     return SplineCurve(what, function, np.unique(knots), periodic=periodic)
 
 
-def table_curve(what: str, t: ArrayLike, values: ArrayLike, degree: int = 1) -> SplineCurve:
-    """Interpolate a table. Its error follows from the next differences."""
+def table_curve(what: str, t: ArrayLike, values: ArrayLike) -> SplineCurve:
+    """Interpolate a table: by a cubic spline if it samples a smooth curve, and else by lines.
+
+    The error is twice the distance to the spline of the next odd degree.
+    """
     times, samples = increasing_times(f"The {what}'s times", t), finite_array(f"The {what}", values)
     if samples.shape != times.shape:
         raise SymfptError(
@@ -103,8 +109,8 @@ def table_curve(what: str, t: ArrayLike, values: ArrayLike, degree: int = 1) -> 
         )
     if times.size < FEWEST_SAMPLES:
         return SplineCurve(what, interpolate.make_interp_spline(times, samples, 1), times)
-    spline, better = (
-        interpolate.make_interp_spline(times, samples, k) for k in (degree, degree + 2)
-    )
-    middles = (times[1:] + times[:-1]) / 2
-    return SplineCurve(what, spline, times, 2 * abs(better(middles) - spline(middles)))
+    splines = [interpolate.make_interp_spline(times, samples, degree) for degree in (1, 3, 5)]
+    errors = 2 * abs(np.diff([spline((times[1:] + times[:-1]) / 2) for spline in splines], axis=0))
+    lines, cubic = errors.max(axis=1)
+    chosen = int(cubic < SMOOTH_GAIN * lines or lines < NEGLIGIBLE * np.ptp(samples))
+    return SplineCurve(what, splines[chosen], times, errors[chosen])
