@@ -174,6 +174,13 @@ def test_a_kink_that_lasts_only_a_while_is_refused_there(t):
         rates.n1(t)
 
 
+def test_a_velocity_without_variance_crosses_at_its_own_speed():
+    t = np.linspace(0, 9, 500)
+    density = np.exp(-((2 - np.sin(t)) ** 2) / 2) / math.sqrt(2 * math.pi)
+    found = crossing_rates(Process("1"), "2 - sin(t)").n1(t)
+    np.testing.assert_allclose(found, density * np.maximum(np.cos(t), 0), rtol=1e-12)
+
+
 def test_fitted_model_is_defined_where_its_matrix_is_not():
     rates = crossing_rates(Process("fbm_baghram", H=0.8), 0.01)
     assert rates.n2(1, 1.001) == 0 < rates.n2(1, 1.1)
