@@ -2608,13 +2608,18 @@ class RegularRates:
             statistics = [x if np.ndim(x) else np.full(size, x) for x in statistics]
             pending = unsettled(pending, [row[pending] for row in statistics])
             for m in self._long + widest:
+                if m is DECIMALS and pending.size > FEW_DECIMALS:
+                    # Singular points come in crowds. Spare those that more digits cannot help.
+                    gain = self._recording.shrinkage(m) / self._recording.shrinkage(DOUBLE_DOUBLES)
+                    hopeful = statistics[0][pending] * gain <= allowed
+                    _give_up(statistics, pending[~hopeful])
+                    pending = pending[hopeful]
                 if pending.size > (FEW_DECIMALS if m is DOUBLE_DOUBLES else 0):
                     part = self._widened_all(m, [picked(x, pending) for x in inputs], pending.size)
                     for row, values in zip(statistics, part, strict=True):
                         row[pending] = values
                     pending = unsettled(pending, part)
-            for row in statistics:
-                row[pending] = np.nan
+            _give_up(statistics, pending)
 
         _, _, exponent, scale, *shape = statistics
         factor = scale / self._normalisation * np.exp(-exponent)
@@ -2644,6 +2649,11 @@ class RegularRates:
         values = self._recording.widened(m, *map(m.lift, point_and_errors[:count]))
         error, *rest = self._crossing(m, values, point_and_errors[count:])
         return [error * self._recording.shrinkage(m), *rest]
+
+
+def _give_up(statistics: Sequence[Any], points: Any) -> None:
+    for row in statistics:
+        row[points] = np.nan
 
 
 def _negligible(m: Any, statistics: Any, atol: Any) -> Any:
