@@ -22,7 +22,9 @@ ON_GRID = 1e-7
 # A rough path's maximum exceeds that on a grid by about this many deviations of a step
 # (Siegmund 1979).
 OVERSHOOT = 0.5826
-HURST_RANGE = (0.05, 0.95)
+HURST_RANGE = (0.15, 0.95)
+# Powers at two scales that differ by more than this are no power law.
+SAME_POWER = 0.2
 # From this relative effect on a crossing rate, a matrix is called coarse.
 COARSE = 0.02
 
@@ -154,7 +156,11 @@ class RoughMatrixLaw(MatrixLaw):
 
     @property
     def _power(self) -> float:
-        return 2 * float(np.clip(self.powers[0] / 2, *HURST_RANGE))
+        finest, next_up = self.powers
+        if finest < 2 * HURST_RANGE[0] or abs(finest - next_up) > SAME_POWER:
+            # The correlation dies within a step or two, which says nothing of roughness.
+            finest = max(finest, 1.0)
+        return min(finest, 2 * HURST_RANGE[1])
 
     @functools.cached_property
     def _bridges(self) -> Array:
