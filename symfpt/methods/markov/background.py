@@ -35,6 +35,14 @@ def between(first: Array, second: Array) -> Array:
     return ndtr(np.minimum(first, second)) - ndtr(-np.maximum(first, second))
 
 
+def normal_shape(x: Array) -> Array:
+    """Return exp(-x^2/2), but never so little that the processor slows down on it."""
+    exponent = np.square(x)
+    np.minimum(exponent, 600.0, out=exponent)
+    exponent *= -0.5
+    return np.exp(exponent, out=exponent)
+
+
 def old_age(reach: float, depth: float) -> float:
     """Return the lag after which a passage may join the series.
 

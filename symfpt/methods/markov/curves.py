@@ -33,6 +33,10 @@ SMALLEST_EXPONENT = -708.0
 FAINT = 1e-17
 # Knots halve their way towards a kink this often, since the cdf is not smooth there.
 KINK_KNOTS = 14
+# Times are read this many at a time, which stay in the processor's cache.
+CHUNK = 512
+# From the Chebyshev polynomials at a point to the weights of the nodes, in a value and an integral.
+INTERPOLATION = np.concatenate([FROM_GAUSS, FROM_GAUSS @ INTEGRAL]).T
 
 
 class Piece(NamedTuple):
@@ -114,8 +118,9 @@ class Distribution:
         self.counts = np.array([part.density.shape[1] for part in pieces])
         self.firsts = np.cumsum(self.counts) - self.counts
         # By density or error, wall, cell and node.
-        self.values = np.concatenate([np.array(part[1:]) for part in pieces], axis=2)
-        self.masses = self.values @ WEIGHTS / np.repeat(self.counts, self.counts)
+        values = np.concatenate([np.array(part[1:]) for part in pieces], axis=2)
+        self.masses = values @ WEIGHTS / np.repeat(self.counts, self.counts)
+        self.values = values.reshape(-1, *values.shape[2:]).swapaxes(0, 1)
         edge = np.zeros((*self.masses.shape[:2], 1))
         self.before = np.concatenate([edge, np.cumsum(self.masses, axis=2)], axis=2)
         later = np.append(self.masses.sum(axis=1), np.array(ending[:2])[:, None], axis=1)
@@ -141,23 +146,31 @@ class Distribution:
             last = self._last = np.array(t), self._read(t)
         return copy.deepcopy(last[1][0 if wall is None else wall + 1])
 
+    def _within_cells(self, cell: Array, x: Array) -> Array:
+        """Return the interpolants at `x` in each `cell`, and their integrals up to there."""
+        results = np.empty((x.size, 2, self.values.shape[1]))
+        for first in range(0, x.size, CHUNK):
+            span = slice(first, first + CHUNK)
+            weights = (basis(x[span]) @ INTERPOLATION).reshape(-1, 2, DEGREE)
+            results[span] = weights @ self.values[cell[span]].swapaxes(1, 2)
+        return np.ascontiguousarray(results.transpose(1, 2, 0)).reshape(
+            2, 2, self.beyond.size, x.size
+        )
+
     def _read(self, t: Array) -> list[Curves]:
         """Return the curves of the whole, and then those of each wall."""
         # At a kink, the density is that from the left. An end's rounding error grows with v.
         panel = np.searchsorted(self.ends * (1 + 8 * EPSILON * (1 + self.spans[3])), t)
         past, panel = panel == self.ends.size, np.minimum(panel, self.ends.size - 1)
-        anchor, scale, low, high = self.spans[:, panel]
+        anchor, scale, low, high = self.spans.take(panel, axis=1)
         v = np.arcsinh(np.sqrt(np.maximum(t - anchor, 0.0) / scale))
         count = self.counts[panel]
         position = np.clip((v - low) / (high - low), 0.0, 1.0) * count
         cell = np.minimum(position.astype(int), count - 1)
-        terms = basis(2 * (position - cell) - 1)
-        polynomials, integrals = terms @ FROM_GAUSS.T, terms @ (FROM_GAUSS @ INTEGRAL).T
-        integrals[position == 0] = 0.0
-        cell += self.firsts[panel]
-        values = self.values.take(cell, axis=2)
-        density = np.einsum("kwtn,tn->kwt", values, polynomials)
-        part = np.einsum("kwtn,tn->kwt", values, integrals) / count
+        x, cell = 2 * (position - cell) - 1, cell + self.firsts[panel]
+        density, part = self._within_cells(cell, x)
+        masses = self.masses.take(cell, axis=2)
+        part = part * (position > 0) / count
 
         with np.errstate(divide="ignore", invalid="ignore"):
             pdf, pdf_error = density / (scale * np.sinh(2 * v) * (high - low) / 2) * ~past
@@ -165,15 +178,15 @@ class Distribution:
         finite = np.where(v == 0, 0.0, abs(pdf))
         pdf_error = abs(pdf_error) + CELL_ERROR * finite
         pdf_error[:, past] = np.inf if self.ending.survival_after else 0.0
-        mass = abs(self.masses[0][:, cell])
+        mass = abs(masses[0])
         # Interpolation within the cell, and the rounding of the time.
         local = CELL_ERROR / DEGREE * mass * (v > 0) + 4 * EPSILON * finite * t
-        passed, passed_error = self.before[:, :, cell] + part
+        passed, passed_error = self.before.take(cell, axis=2) + part
         passed, passed_error = self.beyond + passed, abs(passed_error) + local
 
-        rest = (self.masses[:, :, cell] - part).sum(axis=1)
+        rest = (masses - part).sum(axis=1)
         sf, sf_error = np.where(
-            past, np.array(self.ending[2:])[:, None], self.after[:, cell] + rest
+            past, np.array(self.ending[2:])[:, None], self.after.take(cell, axis=1) + rest
         )
         sf_error = abs(sf_error) + local.sum(axis=0) * ~past
         total, total_error = passed.sum(axis=0), passed_error.sum(axis=0)

@@ -24,7 +24,7 @@ BLOCK = 12_000
 FEWEST_OLD, OLD_CELLS = 8, 4
 WHOLE_PANEL = drops(1 - GAUSS).T
 
-# Maps lags (source) and positions (wall, source) to values (target, wall, source), and to the
+# Maps lags (source) and positions (wall, source) to values (targets..., wall, source), and to the
 # arguments of the normal densities in them.
 Kernel = Callable[[Array, Array], tuple[Array, Array]]
 
@@ -106,7 +106,7 @@ class History:
                 by_cell = arguments.reshape(-1, lags[span].shape[0], DEGREE)
                 split[span] = unresolved(by_cell).any(axis=0)
                 weights = (fluxes[:, :, span] * ~split[span, None]).reshape(2, -1)
-                values = values.reshape(len(values), -1)
+                values = values.reshape(targets, -1)
                 total[:, :2] += values @ weights.T
                 total[:, 2] += abs(values) @ abs(weights[0])
             if not split.any():

@@ -165,7 +165,8 @@ def _errors(samples: _Samples) -> tuple[Mask, Array, Array]:
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
     largest = np.maximum(abs(samples.rates).max(axis=1), np.finfo(float).tiny)
     rate_errors = last_terms(samples.rates @ FROM_EXTREMA) / largest
-    return distant, last_terms(heights @ FROM_EXTREMA).max(axis=1), rate_errors
+    height_errors = last_terms(heights @ FROM_EXTREMA) + 2 * EPSILON * abs(heights).max(axis=2)
+    return distant, height_errors.max(axis=1), rate_errors
 
 
 def _is_resolved(samples: _Samples) -> Mask:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from symfpt.methods.markov.background import Background, between, decay
+from symfpt.methods.markov.background import Background, between, decay, normal_shape
 from symfpt.methods.markov.panel import EPSILON, FAR, ROOT_TWO_PI
 from symfpt.methods.markov.polynomials import GAUSS, WEIGHTS
 from symfpt.methods.markov.volterra import QUADRATURE_ERROR, Volterra
@@ -20,8 +20,7 @@ def surviving_share(volterra: Volterra, z: Array, clearance: float) -> Array:
         loss, variance = decay(lags)
         spread = np.sqrt(variance)
         argument = (positions - targets + loss * targets) / spread
-        density = np.exp(np.maximum(-0.5 * argument * argument, -700.0))
-        return density / (ROOT_TWO_PI * spread), argument
+        return normal_shape(argument) / (ROOT_TWO_PI * spread), argument
 
     # Within this lag, no path gets from a wall to any of the points.
     passed = volterra.history.integrate(kernel, z.size, clearance**2 / 500)[:, 0]

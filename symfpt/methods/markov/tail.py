@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from symfpt.methods.markov.curves import Piece, empty_piece, piece
-from symfpt.methods.markov.fokker_planck import STAGES, Step, take_step
+from symfpt.methods.markov.fokker_planck import STAGES, Step, grid_of, take_step
 from symfpt.methods.markov.panel import Panel
 from symfpt.methods.markov.polynomials import (
     AT_EXTREMA,
@@ -97,9 +97,9 @@ class Tail:
             z = bottom + (top - bottom) * (1 + extrema(degree)) / 2
             u, free = np.zeros(z.size), slice(int(is_band), -1)
             u[free] = share((-1) ** self._walls[0] * z[free], top - z[-2])
-            return u
+            return u @ grid_of(degree).fitting
 
-        self._state: Callable[[int], Array] = initial
+        self._shape: Callable[[], Array] = lambda: initial(DEGREES[self._level])
         self._tilt = 0.0
 
     def advance(self, panel: Panel, stack: list[Panel]) -> Piece | None:
@@ -118,7 +118,9 @@ class Tail:
         def step(level: int) -> Step | None:
             self._work_left -= 1 + (DEGREES[level] / 40) ** 3
             change = np.exp((self._tilt - tilt) * (1 - extrema(DEGREES[level])))
-            return take_step(panel, heights, bottom, self._state(DEGREES[level]) * change, tilt)
+            return take_step(
+                panel, heights, bottom, _at_nodes(self._shape(), DEGREES[level]) * change, tilt
+            )
 
         remote = (heights @ AT_EXTREMA).min(axis=1) > REMOTE
         comes_back = remote.all() and panel.end < self._last_near
@@ -148,11 +150,14 @@ class Tail:
         return None
 
     def _accept(self, panel: Panel, step: Step, errors: _Errors) -> Piece:
-        self._state = functools.partial(_at_nodes, step.shape)
+        self._shape = lambda: step.shape
         integral = step.hazards.sum(axis=0) @ FROM_EXTREMA @ INTEGRAL
         exponent = (self.log_survival - step.log_mass) @ FROM_EXTREMA - integral
         self.log_survival -= integral.sum()
-        self.error += (ROUNDING + panel.rate_error + 10 * panel.height_error) * integral.sum()
+        # The hazard in a narrow band depends on the relative error of its width.
+        width = (panel.heights.sum(axis=0) @ AT_EXTREMA).min() if len(self._walls) == 2 else 1.0
+        from_walls = 10 * panel.height_error / min(width, 1.0)
+        self.error += (ROUNDING + panel.rate_error + from_walls) * integral.sum()
         flux, error = np.zeros((2, *panel.heights.shape))
         flux[self._walls] = (step.gradients * (panel.rate @ AT_EXTREMA)) @ FROM_EXTREMA
         size = abs(step.gradients).max(axis=1)

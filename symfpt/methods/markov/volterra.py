@@ -19,7 +19,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander, poly2cheb
 
 from symfpt.methods.markov import polynomials
-from symfpt.methods.markov.background import SHORTEST_LAG, decay
+from symfpt.methods.markov.background import SHORTEST_LAG, decay, normal_shape
 from symfpt.methods.markov.history import History, unresolved
 from symfpt.methods.markov.panel import EPSILON, ROOT_TWO_PI, SIGNS, Panel
 from symfpt.methods.markov.polynomials import (
@@ -91,11 +91,13 @@ class Volterra:
         inside, gradient = self.history.background.at(z, lag)
         forcing = drift * inside - 2 * signs * gradient * rate
         inside = abs(inside[0])
-        targets = np.array([z, signs * rate, height * rate + slope, lag + 0 * z])
-        at, signed_rate, motion, later = targets.reshape(4, -1, 1, 1)
+        at, signed_rate, motion = np.array([z, signs * rate, height * rate + slope])[
+            ..., None, None
+        ]
 
         def kernel(lags: Array, positions: Array) -> tuple[Array, Array]:
-            return _kernel(positions - at, at, *decay(later + lags), signed_rate, motion)
+            loss, variance = decay(lag[:, None, None] + lags)
+            return _kernel(positions - at, at, loss, variance, signed_rate, motion)
 
         past = self.history.integrate(kernel, z.size, max(lag[0], SHORTEST_LAG))
         value, response, size = past.T.reshape(3, *z.shape)
@@ -160,12 +162,13 @@ def _kernel(
 ) -> tuple[Array, Array]:
     """Return the kernel for a source at z + `offset`, and the argument of its normal density."""
     scale = 1 / np.sqrt(variance)
-    argument = (offset + loss * z) * scale
-    gain = 2 * signed_rate / variance
-    factor = offset * (gain * (loss - 1)) + (gain * loss * z - motion)
-    # NumPy's exp is slow where it underflows.
-    density = np.exp(np.maximum(-0.5 * argument * argument, -700.0))
-    return factor * density * (scale / ROOT_TWO_PI), argument
+    argument = offset + loss * z
+    argument *= scale
+    gain = signed_rate * (2 / ROOT_TWO_PI * scale / variance)
+    factor = offset * (gain * (loss - 1))
+    factor += gain * (loss * z) - motion * (scale / ROOT_TWO_PI)
+    factor *= normal_shape(argument)
+    return factor, argument
 
 
 @functools.cache
