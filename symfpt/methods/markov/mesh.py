@@ -63,6 +63,7 @@ class _Samples(NamedTuple):
     end_variances: Array
     heights: Array  # by stretch, wall and node
     rates: Array
+    distant: Mask  # by stretch and wall
 
     @property
     def grain(self) -> Array:
@@ -102,13 +103,22 @@ def build_mesh(problem: Problem) -> Mesh:
     raise UnsolvableError
 
 
-def _standardised(problem: Problem, t: Array) -> tuple[Array, Array]:
-    """Return the variance, and the heights in deviations with the wall as the last axis but one."""
+def _standardised(problem: Problem, t: Array) -> tuple[Array, Array, Mask]:
+    """Survey rows of increasing times.
+
+    Return the variances, the heights in deviations by row, wall and time, and likewise whether a
+    wall stays out of reach from each time to the next.
+    """
     variance = problem.law.variance(t)
-    heights = np.stack([wall.height(t) + np.zeros(t.shape) for wall in problem.walls], axis=-2)
+    deviation = np.sqrt(variance)[:, None]
+    heights = np.stack([wall.height(t) + np.zeros(t.shape) for wall in problem.walls], axis=1)
     # A fixed start on a wall is inside.
-    heights = np.where((t == 0) & (variance == 0), 1.0, heights.swapaxes(0, -2)) / np.sqrt(variance)
-    return variance, heights.swapaxes(0, -2)
+    heights = np.where((t[:, None] == 0) & (deviation == 0) & (heights == 0), np.inf, heights)
+    # A wall that leaves a point of no variance quickly is near for a moment that no time shows.
+    lowest = np.minimum(heights[..., 1:], heights[..., :-1])
+    clear = lowest > FAR / 2 * np.maximum(deviation[..., 1:], deviation[..., :-1])
+    heights = heights / deviation
+    return variance, heights, clear & (heights[..., 1:] > FAR) & (heights[..., :-1] > FAR)
 
 
 def _intensity(problem: Problem, t: Array, start: Array, end: Array) -> Array:
@@ -138,12 +148,12 @@ def _first_spans(problem: Problem) -> Array:
 
 def _time_out_of_reach(problem: Problem, end: float) -> float:
     """Return a time before which no path from a fixed start can be at a wall."""
-    for _ in range(60):
-        times = end * 2.0 ** -np.arange(0, 16, 0.25)
-        near = np.flatnonzero(~(_standardised(problem, times)[1] > FAR).all(axis=0))
-        if not near.size or near[-1] < times.size - 1:
-            return float(times[near[-1] + 1 if near.size else 0])
-        end = times[-1]
+    for _ in range(80):
+        times = np.append(0.0, end * 2.0 ** np.arange(-12, 0.1, 0.25))
+        clear = _standardised(problem, times[None])[2][0].all(axis=0)
+        if clear[0]:
+            return float(times[np.append(clear, False).argmin()])
+        end = times[1]
     raise UnsolvableError
 
 
@@ -151,26 +161,38 @@ def _sample(problem: Problem, spans: Array) -> _Samples:
     start, end, scale, low, high = spans.T[:, :, None]
     v = low + (high - low) * (1 + EXTREMA) / 2
     v[:, -1:] = high
+    # Nothing happens before the first reach, and the variance is dear at the earliest times.
+    v = np.where(
+        (start == 0) & (low == 0) & (high == FIRST_REACH) & (v > 0),
+        np.maximum(v, FIRST_REACH - 1),
+        v,
+    )
     t = start + scale * np.sinh(v) ** 2
     t = np.where(v >= np.arcsinh(np.sqrt((end - start) / scale)) * (1 - 2 * EPSILON), end, t)
-    variance, heights = _standardised(problem, t)
+    variance, heights, clear = _standardised(problem, t)
     speed = scale * np.sinh(2 * v) * (high - low) / 2
     rates = np.where(v > 0, _intensity(problem, t, start, end) / (2 * variance) * speed, 0.0)
-    return _Samples(spans, t[:, :: t.shape[1] - 1], variance[:, :: t.shape[1] - 1], heights, rates)
+    return _Samples(
+        spans,
+        t[:, :: t.shape[1] - 1],
+        variance[:, :: t.shape[1] - 1],
+        heights,
+        rates,
+        np.asarray(clear.all(axis=2)),
+    )
 
 
-def _errors(samples: _Samples) -> tuple[Mask, Array, Array]:
-    """Return which walls are out of reach, and the errors of the heights and of the rate."""
-    distant = np.asarray((samples.heights > FAR).all(axis=2))
-    heights = np.where(distant[:, :, None], 0.0, samples.heights)
+def _errors(samples: _Samples) -> tuple[Array, Array]:
+    """Return the errors of the heights and of the rate."""
+    heights = np.where(samples.distant[:, :, None], 0.0, samples.heights)
     largest = np.maximum(abs(samples.rates).max(axis=1), np.finfo(float).tiny)
     rate_errors = last_terms(samples.rates @ FROM_EXTREMA) / largest
     height_errors = last_terms(heights @ FROM_EXTREMA) + 2 * EPSILON * abs(heights).max(axis=2)
-    return distant, height_errors.max(axis=1), rate_errors
+    return height_errors.max(axis=1), rate_errors
 
 
 def _is_resolved(samples: _Samples) -> Mask:
-    distant, height_errors, rate_errors = _errors(samples)
+    distant, (height_errors, rate_errors) = samples.distant, _errors(samples)
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
     low, high = heights.min(axis=2), heights.max(axis=2)
     size, change = np.maximum(-low, high).max(axis=1), (high - low).max(axis=1)
@@ -186,7 +208,7 @@ def _is_resolved(samples: _Samples) -> Mask:
 
 
 def _panels(problem: Problem, samples: _Samples) -> list[Panel]:
-    distant, height_errors, rate_errors = _errors(samples)
+    distant, (height_errors, rate_errors) = samples.distant, _errors(samples)
     quiet = np.asarray(distant.all(axis=1))
     ends = np.minimum(samples.heights[:, :, [0, -1]], HIGHEST)
     straight = ends[:, :, :1] * (1 - EXTREMA) / 2 + ends[:, :, 1:] * (1 + EXTREMA) / 2

@@ -54,6 +54,7 @@ def check(problem, exact, smallest=SMALLEST):
         (1e-5, 0, 1e-8),
         (1e-9, 0, 1),
         (1, 3, 1e4),
+        (1e-3, 1e3, 1e9),
         (1, -30, 3),
         (1, -1e4, 1),
         (1e-4, -1, 2000),
@@ -99,6 +100,13 @@ def test_a_pinned_end(height):
     end = solve_markov(pose("brownian_bridge", height, 1), relative_to="sf").at(np.ones(1))
     assert end.cdf == pytest.approx(np.exp(-2 * height**2), rel=1e-6, abs=0)
     assert end.sf == pytest.approx(-np.expm1(-2 * height**2), rel=1e-6, abs=0)
+
+
+def test_a_moment_of_danger_before_a_pinned_end_or_after_a_late_start():
+    end = solve_markov(pose("brownian_bridge", "1e-4 + 1e4*(1 - t)", 1)).at(np.ones(1))
+    assert end.cdf == pytest.approx(np.exp(-2e-4 * (1e4 + 1e-4)), rel=1e-6)
+    late = solve_markov(pose("max(min(t,s) - 1, 0)", "1e-3 + 1e3*max(t - 1, 0)", 1e6))
+    assert late.at(np.array([1e6])).cdf == pytest.approx(np.exp(-2), rel=1e-6)
 
 
 def final_hazard(level, guess):
