@@ -30,6 +30,8 @@ EXACT_RTOL = 2e-7
 LOW_LEVEL_SLACK, LOOSEST_PROBIT = 25.0, 0.15
 # The share of the error that is left to the solves; the rest is for interpolation.
 SOLVE_SHARE = 0.6
+# An answer whose error is so many times what is allowed comes with a warning.
+MISSED_LEVEL = 3.0
 # Below this probit the cdf is small enough to be worth a tolerance of its own.
 LOW_TAIL = -2.9
 # A solve with a larger relative error in the smaller probability is of no use.
@@ -138,6 +140,14 @@ class _Probits:
         slack = math.exp(min(min(y, 0.0) ** 2 / 2, math.log(LOW_LEVEL_SLACK)))
         return min(self.rtol * slack, LOOSEST_PROBIT)
 
+    def judge(self, x: Array, y: Array, error: Array) -> None:
+        missed = error > MISSED_LEVEL * np.array([self.allowed(value) for value in y])
+        if missed.any():
+            self.solver.note(
+                f"The maximum cannot be found to rtol={self.rtol:g} within the work limit, near "
+                f"the level {self.level(x[missed])[0]:.4g}. with_error=True gives the error."
+            )
+
     def __call__(self, x: float, expected: float) -> Node | None:
         offset = float(self.scale.offset(np.array(x)))
         nearest = NEAREST_EXACT if self.exact else NEAREST_SAMPLED
@@ -146,11 +156,6 @@ class _Probits:
         node = self._solved(offset, expected)
         if node and not (self.exact or node.at_work_limit) and node.error > self.allowed(node.y):
             node = self._solved(offset, node.y) or node
-        if node and node.at_work_limit and node.error > self.allowed(node.y):
-            self.solver.note(
-                f"The maximum cannot be found to rtol={self.rtol:g} within the work limit, near "
-                f"the level {self.levels.level(offset):.4g}. with_error=True gives the error."
-            )
         return node and node._replace(x=x)
 
     def _solved(self, offset: float, expected: float) -> Node | None:
@@ -189,7 +194,8 @@ def _distribution(levels: Levels, solver: Solver, rtol: float | None) -> tuple[D
     log_cdf = math.log1p(-ndtr(-first.y)) if first.y > 0 else math.log(ndtr(first.y))
     probits.scale = replace(scale, count=max(log_cdf / float(scale.log_single_cdf(offset)), 1.0))
     first = first._replace(x=float(probits.scale.position(offset)))
-    return Distribution(AdaptiveCurve(probits, probits.allowed, first), probits), probits.rtol
+    curve = AdaptiveCurve(probits, probits.allowed, first)
+    return Distribution(curve, probits, probits.judge), probits.rtol
 
 
 @dataclass(frozen=True)

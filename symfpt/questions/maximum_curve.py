@@ -196,7 +196,8 @@ class AdaptiveCurve(Curve):
     def _beyond(self, nodes: Sequence[Node], direction: int, rise: float) -> Node | None:
         """Return a node about `rise` beyond the last of `nodes`, or end the curve there."""
         last = nodes[-1]
-        if last.at_work_limit and not BULK[0] < last.y < BULK[1] and direction * last.y > 0:
+        # Lower levels only cost more.
+        if last.at_work_limit and direction < 0 and last.y < BULK[0]:
             return None
         slope = (last.y - nodes[-2].y) / (last.x - nodes[-2].x) if nodes[1:] else 1.0
         step = direction * rise / np.clip(slope, 1 / STEP_LIMITS[1], 1 / STEP_LIMITS[0])

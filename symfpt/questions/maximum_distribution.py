@@ -1,5 +1,6 @@
 """Probabilities, levels and the mean of the maximum, from the probit of its cdf."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -38,8 +39,11 @@ class Axis(Protocol):
 
 @dataclass(frozen=True)
 class Distribution:
+    """`judge` sees the positions, probits and errors that go into an answer, and may note them."""
+
     curve: Curve
     axis: Axis
+    judge: Callable[[Array, Array, Array], None] | None = None
 
     def probabilities(self, level: Array) -> tuple[Array, Array, Array]:
         """Return the cdf, the sf and their error."""
@@ -50,7 +54,8 @@ class Distribution:
             while np.any(direction * (wanted - curve.end(direction).x) > 0):
                 if not curve.extend(direction):
                     break
-        y, spread = curve(x.clip(curve.end(-1).x, curve.end(1).x))
+        known = x.clip(curve.end(-1).x, curve.end(1).x)
+        y, spread = self._read(known, known == x)
         error = ndtr(spread - abs(y)) - ndtr(-abs(y))
         for direction, piece in ((-1, curve.pieces[0]), (1, curve.pieces[-1])):
             end = curve.end(direction)
@@ -70,7 +75,7 @@ class Distribution:
             while np.any(self._beyond(direction, y[finite])) and curve.extend(direction):
                 pass
         x = curve.inverse(y)
-        level, spread = axis.level(x), curve(x)[1]
+        level, spread = axis.level(x), self._read(x, finite & ~self._beyond(-1, y))[1]
         ends = [self._level_near(x, side * spread) for side in (-1, 1)]
         error = np.maximum(level - ends[0], ends[1] - level)
 
@@ -93,6 +98,7 @@ class Distribution:
     def mean(self, rtol: float) -> tuple[float, float]:
         """Integrate the sf above a level in the bulk, and the cdf below it."""
         bulk = self.curve.bulk
+        self._read(np.array([piece.high.x for piece in bulk]), np.full(len(bulk), True))
         middle = min(range(len(bulk)), key=lambda i: abs(bulk[i].low.y))
         sides = [1 if i >= middle else -1 for i in range(len(bulk))]
         areas, errors = np.array([self._area(*pair) for pair in zip(bulk, sides, strict=True)]).T
@@ -112,6 +118,12 @@ class Distribution:
                 )
             mean, error = mean + direction * rest, error + rest
         return mean, error
+
+    def _read(self, x: Array, judged: NDArray[np.bool_]) -> tuple[Array, Array]:
+        y, error = self.curve(x)
+        if self.judge:
+            self.judge(x[judged], y[judged], error[judged])
+        return y, error
 
     def _gap_to_floor(self) -> float | None:
         """Return how far above the floor the curve ends, if it is as good as there."""

@@ -28,6 +28,7 @@ from symfpt.support.notes import warn_of
 
 SMOOTH_RTOL = 2e-3
 ROUGH_RTOL = 1e-2
+EXACT_RTOL = 1e-6
 # An exponent is found to these tolerances in turn, until it is clear of 1 and 2.
 EXPONENT_RTOLS = (0.1, 0.02)
 # A receding barrier is followed until the crossings to come are this share of those so far.
@@ -172,6 +173,7 @@ def passage_moments(
     else:
         moments, tail = integrated(problem, power and power[0], tolerance, solver)
         survival = tail.solution
+        tolerance = min(tolerance, EXACT_RTOL) if solver.exact else tolerance
         if power and power[1] <= 2:
             moments = moments._replace(std=math.inf, std_error=0.0)
         _note_shortfalls(moments, tolerance, solver)

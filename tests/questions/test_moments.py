@@ -99,8 +99,8 @@ def test_a_truncated_mean_is_never_returned(process, barrier, message):
 
 
 def test_a_barrier_that_rises_after_nearly_all_have_passed():
-    # Up to t = 20 the mean looks like log(2) / 2. The 1e-10 that survive then wait some 1e10.
-    found = passage_moments(Process("exp(-tau)"), "7*min(max(t - 22, 0), 1)")
+    # Up to t = 12 the mean looks like log(2) / 2. The 1e-6 that survive then wait some 1e5.
+    found = passage_moments(Process("exp(-tau)"), "2.5*(1 + tanh(t - 14))")
     assert found.mean > math.log(2) / 2 + 0.1
 
 
