@@ -75,8 +75,9 @@ def value_table() -> str:
     rows = []
     for name, known, call in known_values():
         (value, error), seconds = timed(call)
-        rows.append((name, f"{known:.8g} ", f"{value:.8g} ± {error:.1g}", round(seconds, 2)))
-    return table(("Problem", "Known", "symfpt", "Seconds"), rows)
+        miss = float(f"{value - known:.1g}")
+        rows.append((name, known, f"{value:.8g} ± {error:.1g}", miss, round(seconds, 2)))
+    return table(("Problem", "Known", "symfpt", "Miss", "Seconds"), rows)
 
 
 def cost_table() -> str:
