@@ -39,6 +39,8 @@ COARSEST_RATE = 1e-3
 TIME_ROUNDING = 8 * EPSILON
 # A stretch that cannot be resolved is tolerated within this share of the end.
 LAST_MOMENT = 1e-11
+# When this many panels fail at once, a user's function may be noisy. So much noise is put up with.
+NOISY_PANELS, LOUDEST_NOISE = 48, 1e-6
 # After this lag in theta, nothing is remembered.
 LONGEST_LAG = 40.0
 # The correlation across a panel must confirm the clock to this.
@@ -64,11 +66,7 @@ class _Samples(NamedTuple):
     heights: Array  # by stretch, wall and node
     rates: Array
     distant: Mask  # by stretch and wall
-
-    @property
-    def grain(self) -> Array:
-        """How much a relative error of the times is magnified as a share of each stretch."""
-        return self.ends[:, 1] / (self.ends[:, 1] - self.ends[:, 0])
+    grain: Array  # how much a relative error of the user's times is, as a share of the stretch
 
     def rows(self, index: Any) -> "_Samples":
         return _Samples(*(array[index] for array in self))
@@ -87,9 +85,11 @@ def build_mesh(problem: Problem) -> Mesh:
         last = min(last, np.where(blocked[:, 0], begin, end)[blocked.any(axis=1)].min(initial=last))
         resolved, wanted = _is_resolved(samples), begin < last
         accepted.append(samples.rows(resolved & wanted))
-        sliver = ~resolved & wanted & (end - begin <= 64 * EPSILON * end)
+        sliver = ~resolved & wanted & (64 * EPSILON * samples.grain >= 1)
         if sliver.any():
-            if begin[sliver].min() < min(last, problem.window) * (1 - LAST_MOMENT):
+            if begin[sliver].min() < min(last, problem.window) - LAST_MOMENT * (
+                problem.origin + end.max()
+            ):
                 raise UnsolvableError
             last, complete = begin[sliver].min(), False
         spans = np.repeat(spans[~resolved & (begin < last)], 2, axis=0)
@@ -123,7 +123,8 @@ def _standardised(problem: Problem, t: Array) -> tuple[Array, Array, Mask]:
 
 def _intensity(problem: Problem, t: Array, start: Array, end: Array) -> Array:
     assert problem.law.markov is not None
-    inside = np.minimum(np.maximum(t, start * (1 + KINK_MARGIN)), end * (1 - KINK_MARGIN))
+    first, last = (KINK_MARGIN * (problem.origin + edge) for edge in (start, end))
+    inside = np.minimum(np.maximum(t, start + first), end - last)
     return np.reshape(problem.law.markov.intensity(inside.ravel()), t.shape)
 
 
@@ -172,14 +173,10 @@ def _sample(problem: Problem, spans: Array) -> _Samples:
     variance, heights, clear = _standardised(problem, t)
     speed = scale * np.sinh(2 * v) * (high - low) / 2
     rates = np.where(v > 0, _intensity(problem, t, start, end) / (2 * variance) * speed, 0.0)
-    return _Samples(
-        spans,
-        t[:, :: t.shape[1] - 1],
-        variance[:, :: t.shape[1] - 1],
-        heights,
-        rates,
-        np.asarray(clear.all(axis=2)),
-    )
+    ends = slice(None, None, t.shape[1] - 1)
+    grain = (problem.origin + t[:, -1]) / (t[:, -1] - t[:, 0])
+    distant = np.asarray(clear.all(axis=2))
+    return _Samples(spans, t[:, ends], variance[:, ends], heights, rates, distant, grain)
 
 
 def _errors(samples: _Samples) -> tuple[Array, Array]:
@@ -191,6 +188,12 @@ def _errors(samples: _Samples) -> tuple[Array, Array]:
     return height_errors.max(axis=1), rate_errors
 
 
+def _is_flat(values: Array) -> Mask:
+    """Whether the last terms of the series are as large as those in the middle, as for noise."""
+    terms = abs(values @ FROM_EXTREMA).max(axis=1)
+    return np.asarray(terms[:, -4:].sum(axis=1) > terms[:, -12:-8].sum(axis=1) / 3)
+
+
 def _is_resolved(samples: _Samples) -> Mask:
     distant, (height_errors, rate_errors) = samples.distant, _errors(samples)
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
@@ -198,6 +201,8 @@ def _is_resolved(samples: _Samples) -> Mask:
     size, change = np.maximum(-low, high).max(axis=1), (high - low).max(axis=1)
     grain = samples.grain
     smooth = height_errors <= TOLERANCE * (1 + size) / 4 + TIME_ROUNDING * grain * change
+    if len(heights) > NOISY_PANELS:
+        smooth |= (height_errors < LOUDEST_NOISE) & _is_flat(heights)
     smooth &= (size <= HIGHEST) & ~((low < BULK) & (high > -BULK) & (high - low > BULK)).any(axis=1)
     # Where the clock slows down, the lags late in the panel need the digits.
     slowing = np.fmin(samples.rates[:, -1] / samples.rates.max(axis=1) / SLOWING, 1.0)

@@ -77,6 +77,16 @@ def test_a_clock_that_dies_away_under_a_moving_wall():
     agree(solve_markov(problem).at(t), solve_markov(replace(problem, kinks=(4.0, 8.5))).at(t))
 
 
+def test_walls_that_rounding_has_made_noisy():
+    t, late = np.linspace(0.1, 5, 9), 2e5 * np.pi
+    clean = solve_markov(pose("exp(-tau)", "2 + sin(t)", 5)).at(t)
+    offset = pose(Process("exp(-tau)", mean=1e7), lambda t: 1e7 + 2 + np.sin(t), 5)
+    for problem in (offset, pose("exp(-tau)", "2 + sin(t)", late + 5, t0=late)):
+        curves = solve_markov(problem).at(t)
+        assert np.all(abs(curves.sf - clean.sf) <= curves.error + clean.error)
+        assert curves.error.max() < 1e-5
+
+
 def test_a_kink_in_the_far_tail():
     # The clock trebles its speed at t = 30, where the survival is 1e-14.
     process = Process("exp(-abs(t + 2*max(t - 30, 0) - s - 2*max(s - 30, 0)))")
