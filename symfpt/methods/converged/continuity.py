@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import zeta
+from scipy.special import erf, zeta
 
+from symfpt.methods.converged.scales import Scales, scales_of
 from symfpt.methods.converged.survey import ROUNDED_INCREMENT
-from symfpt.problem.landmarks import standardise, walls_at
-from symfpt.problem.law import Law
+from symfpt.problem.landmarks import UNSEEN, standardise, walls_at
 from symfpt.problem.problem import Problem
 from symfpt.runtime.orthant import positive_mean
 from symfpt.support.arrays import Array
@@ -48,8 +48,6 @@ SMOOTH_REMAINDER = 0.5
 ROUGH_MARGIN = 2.0
 # Halvings of a cell that are looked at, at first and if the paths are not smooth by then.
 SHALLOW, DEEP = 9, 30
-# Times closer than this, relatively, are not told apart well enough.
-CLOSEST_TIMES = 1e-12
 
 
 @dataclass(frozen=True)
@@ -98,16 +96,18 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
     """Work out the corrections, given each cell's share of the passages."""
     law, start, end = problem.law, knots[:-1], knots[1:]
     deviation, heights = walls_at(problem, np.append((start[0] + end[0]) / 2, end))
-    scale = np.maximum(deviation[1:], deviation[:-1]) + np.finfo(float).tiny
-    offsets, spreads, exponents = _offsets(law, start, end, SHALLOW if law.differentiable else DEEP)
-    if len(offsets) < DEEP and (exponents[-1] < SMOOTH_EXPONENT).any():
-        offsets, spreads, exponents = _offsets(law, start, end, DEEP)
+    scale = np.maximum(np.maximum(deviation[1:], deviation[:-1]), np.finfo(float).tiny ** 0.5)
+    scales = scales_of(law, start, end, SHALLOW if law.differentiable else DEEP)
+    if law.differentiable and (scales.exponents[-1] < SMOOTH_EXPONENT).any():
+        scales = scales_of(law, start, end, DEEP)
+    offsets, _, exponents, spreads = scales
     gains, errors = _gains(offsets, exponents)
     # The scales below these go on as a geometric series.
     gains[-1] /= 1 - 0.5 ** np.maximum(exponents[-1], 0.01)
 
     # A wall that closes in faster than the path wiggles leaves it less to gain.
-    nearest = standardise(heights, deviation)[:, 1:].argmin(axis=0)
+    distances = standardise(heights, deviation)
+    nearest = distances[:, 1:].argmin(axis=0)
     closing = -np.diff(heights)[nearest, np.arange(start.size)]
     steps = 0.5 ** np.arange(len(gains))[:, None]
     drift = standardise(closing * steps, spreads)
@@ -124,10 +124,36 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
     )
     coarseness, of_smooth = (np.cumsum(a, axis=1) for a in (missed, missed * smooth))
     coarseness, of_smooth = (np.column_stack([a[:, 0], a]) for a in (coarseness, of_smooth))
-    shifts, share = _from_finest(gains * kept), of_smooth / coarseness
+    height = np.clip(distances.min(axis=0), -UNSEEN, UNSEEN)
+    height = np.minimum(height[:-1], height[1:])
+    at_peaks = _from_finest(_gains_at_peaks(scales, height) * kept * smooth)
+    shifts = _from_finest(gains * kept * ~smooth) + _effective(
+        at_peaks, np.maximum(height, 1) / scale
+    )
+    share = of_smooth / coarseness
     return Continuity(
         shifts, doubts, at_turns, np.where(smooth, np.nan, spreads), coarseness, share
     )
+
+
+def _gains_at_peaks(scales: Scales, height: Array) -> Array:
+    """Return the gains of smooth paths, whose peaks are the sharper the higher they are.
+
+    A halving gains a quarter of a peak's offset, and peaks occur in proportion to that offset. The
+    hyperbola follows its size-biased mean from a height of 0 to large ones.
+    """
+    mean, variance = scales.along * height, scales.offsets**2 - scales.along**2
+    return (mean + np.sqrt(mean**2 + 2 * np.pi * variance)) / 8
+
+
+def _effective(missed: Array, decay: Array) -> Array:
+    """Return the shift that makes up for a mean missed height, where peaks thin out as exp(-decay x).
+
+    A parabola's peak is missed by 3 * missed * U**2, with U uniform.
+    """
+    root = np.sqrt(3 * missed * decay)
+    mean = np.sqrt(np.pi) / 2 * erf(root) / np.maximum(root, np.finfo(float).tiny)
+    return np.where(root > 1e-3, -np.log(np.maximum(mean, np.finfo(float).tiny)) / decay, missed)
 
 
 def _gains(offsets: Array, exponents: Array) -> tuple[Array, Array]:
@@ -142,39 +168,6 @@ def _gains(offsets: Array, exponents: Array) -> tuple[Array, Array]:
     white = np.where(last >= 0, np.take_along_axis(offsets, last, axis=0), np.inf)
     errors += np.sqrt(offsets / (white + np.finfo(float).tiny))
     return np.minimum(gains, GAIN_BY_EXPONENT[0] * white), np.minimum(errors, 1.0)
-
-
-def _offsets(law: Law, start: Array, end: Array, depths: int) -> tuple[Array, Array, Array]:
-    """Return, by depth and cell, a midpoint's offset, a step's spread, and the offset's exponent."""
-    middle = (start + end) / 2
-    half = (end - start) / 2 * 0.5 ** np.arange(depths + 1)[:, None]
-    variance = law.variance(middle)
-    if law.stationary or law.stationary_increments:
-        lags = np.vstack([2 * half[:1], half])
-        both = 2 * (variance - law.covariance(lags, 0.0)) if law.stationary else law.variance(lags)
-        whole, square = both[:-1], both[1:] - both[:-1] / 4
-    else:
-        before, after = middle - half, middle + half
-        first, last = law.variance(np.array([before, after]))
-        early, late, across = law.covariance(
-            [middle + 0 * half, after, after], [before, middle + 0 * half, before]
-        )
-        whole = first + last - 2 * across
-        square = variance + (first + last + 2 * across) / 4 - early - late
-    known = square > ROUNDED_INCREMENT * variance
-    if not (law.stationary or law.stationary_increments):
-        known &= half > CLOSEST_TIMES * middle
-    known = np.logical_or.accumulate(known[::-1], axis=0)[::-1]
-    logs = np.log2(np.maximum(square, ROUNDED_INCREMENT * variance + np.finfo(float).tiny)) / 2
-    exponents = -np.diff(logs, axis=0)
-    # Past the last scale that rounding lets one see, its exponent is taken to hold.
-    seen = known.sum(axis=0)
-    cells, depth = np.arange(start.size), np.arange(depths)[:, None]
-    final = np.where(seen > 1, exponents[np.maximum(seen - 2, 0), cells], 2.0)
-    exponents = np.where(depth < seen - 1, exponents, final)
-    beyond = logs[np.maximum(seen - 1, 0), cells] - final.clip(0) * (depth - seen + 1)
-    offsets = np.where(seen > 0, np.exp2(np.where(depth < seen, logs[:-1], beyond)), 0.0)
-    return offsets, np.maximum(np.sqrt(abs(whole[:-1])), offsets), exponents
 
 
 @functools.cache

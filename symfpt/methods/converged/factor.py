@@ -6,6 +6,7 @@ order of Schäfer, Katzfuss and Owhadi (2021). What the factor implies is compar
 covariance, and the neighbours are doubled until the two agree.
 """
 
+import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -21,10 +22,11 @@ from symfpt.methods.converged.loops import (
     Reals,
     Regressions,
     forward,
-    regress,
+    step_variances,
     transposed,
 )
 from symfpt.methods.converged.misfit import Grid, Probes
+from symfpt.methods.converged.regression import regress
 from symfpt.methods.converged.state_space import blocks
 from symfpt.support.arrays import Array
 
@@ -39,6 +41,8 @@ DROPPED_MARGIN, STATE_MARGIN = 8.0, 20.0
 UNKNOWN_MEAN = 10.0
 # A correlation that the exact factor misses by more than this is not rounding.
 INDEFINITE = 1e-5
+# Up to this many nodes, the variance of each is checked. The work grows as their square.
+LARGEST_CHECKED = 600
 CACHE_LINE = 64
 
 
@@ -65,6 +69,11 @@ class Factor:
     @property
     def dtype(self) -> Any:
         return self.regressions.weights.dtype
+
+    @functools.cached_property
+    def variances(self) -> Array:
+        """The implied variance of each node, and that of its change since the one before."""
+        return step_variances(self.regressions, self.rows, self.workspace()[0])
 
     def workspace(self, copies: int = 1) -> Reals:
         """Return work arrays whose rows start on a cache line."""
@@ -153,7 +162,7 @@ def state_space_factor(grid: Grid, dtype: Any, allowed: float) -> Factor:
     factor = Factor(
         _regressions(*map(np.concatenate, zip(*parts, strict=True)), size, used, dtype), rows, size
     )
-    return replace(factor, misfit=check.misfit(factor.covariance_with, factor.dtype))
+    return replace(factor, misfit=_misfit(factor, check))
 
 
 def _regressions(
@@ -165,6 +174,13 @@ def _regressions(
     return Regressions(pointers, column.astype(np.uint32), weights.astype(dtype), scales)
 
 
+def _misfit(factor: Factor, probes: Probes) -> float:
+    misfit = probes.misfit(factor.covariance_with, factor.dtype)
+    if misfit < 1 and factor.rows.size <= LARGEST_CHECKED:
+        misfit += probes.variance_misfit(factor.variances[0], factor.dtype)
+    return min(misfit, 1.0)
+
+
 def _fitted(known: Factor, grid: Grid, allowed: float, new: slice, most: int) -> Factor:
     """Add nodes with ever more neighbours, until their covariances are right."""
     check = Probes(grid, new)
@@ -174,7 +190,7 @@ def _fitted(known: Factor, grid: Grid, allowed: float, new: slice, most: int) ->
     while neighbours <= most:
         # Ordinary kriging keeps the covariances of a long memory, and spoils those of a short one.
         for factor in _extended(known, grid, new, neighbours, tolerance):
-            tried.append(replace(factor, misfit=check.misfit(factor.covariance_with, factor.dtype)))
+            tried.append(replace(factor, misfit=_misfit(factor, check)))
             if tried[-1].misfit <= known.misfit + allowed:
                 return tried[-1]
         neighbours, tolerance = 2 * neighbours, tolerance / 3

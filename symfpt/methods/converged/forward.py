@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from symfpt.methods.converged.crossings import Crossings
 from symfpt.methods.converged.deviates import Words
-from symfpt.methods.converged.loops import Conditioning, Tally, Views, step_variances
+from symfpt.methods.converged.loops import Conditioning, Tally, Views
 from symfpt.methods.converged.sampler import (
     Inputs,
     Sampler,
@@ -76,7 +76,7 @@ class Plain:
         walls = len(stretch.problem.walls)
         reached = ((values < 0) * (walls - 1)).astype(np.uint32)
         tally = Tally(2**depth, 2**depth, reached, np.zeros(values.size))
-        inputs, conditioning = self._inputs(depth, values, sides[-1, : 1 + two_sided])
+        inputs, conditioning = self._inputs(depth, values, sides.min(axis=0)[: 1 + two_sided])
         return Sampler(factor, line, views, tally, inputs, walls, conditioning)
 
     def _inputs(self, depth: int, line: Array, walls: Array) -> tuple[Inputs, Conditioning | None]:
@@ -105,20 +105,25 @@ class Anchored(Plain):
     def _inputs(self, depth: int, line: Array, walls: Array) -> tuple[Inputs, Conditioning]:
         # The factor's own moments are used, since a step is far more sensitive than a rate.
         factor, eps = self.factors[depth], np.finfo(self.factors[depth].dtype).eps
-        variance, change = step_variances(factor.regressions, factor.rows, factor.workspace()[0])
+        variance, change = factor.variances
         is_random = variance > 0.5
         deviation = np.sqrt(np.where(is_random, variance, 1.0))
         gap = (change[1:] - np.diff(deviation) ** 2) / (2 * deviation[1:] * deviation[:-1])
         gap = np.append(1.0, np.where(is_random[1:] & is_random[:-1], gap, 1.0))
         spread = np.sqrt(np.maximum(gap * (2 - gap), eps**2))
         correlation = (1 - gap) * np.sign(line * np.roll(line, 1))
-        # The coarser grid's walls are the lowest, so a passage on any grid crosses them.
+        # These walls are the lowest of all views, so a passage in any of them crosses one.
         crossings = Crossings(correlation, spread, walls / deviation)
         importance = crossings.importance.astype(factor.dtype)
+        upper, lower, _ = limits(line, np.resize(walls, (1, 2, line.size)), factor.dtype)
         # To move a value that is so nearly tied would only magnify rounding.
         spread = np.where(spread > eps ** (2 / 3), spread, np.inf)
         return _CrossingInputs(crossings), Conditioning(
-            np.sign(line) / deviation, correlation, spread, importance
+            np.sign(line) / deviation,
+            correlation,
+            spread,
+            importance,
+            np.array([upper[0], lower[0]]),
         )
 
     def passed(self, means: Array, reference: Array) -> Array:
@@ -129,7 +134,7 @@ class Anchored(Plain):
 
 
 class _CrossingInputs:
-    dimensions, work = 3, 170.0
+    dimensions, work = 3, 300.0
 
     def __init__(self, crossings: Crossings) -> None:
         self.crossings = crossings

@@ -83,7 +83,7 @@ class Tally(NamedTuple):
 
 
 class Conditioning(NamedTuple):
-    """The steps in which paths are made to cross, with a row of `importance` for each limit of z.
+    """The steps in which paths are made to cross, with `importance` and `limits` for each side of z.
 
     `scale` gives a node unit variance and the sign of the line. `correlation` and `spread` are those
     of its regression on the node after it.
@@ -93,65 +93,7 @@ class Conditioning(NamedTuple):
     correlation: Array
     spread: Array
     importance: Reals
-
-
-@compiled
-def regress(
-    band: Array, mean: Array, first: int, left: int, right: int, nugget: float, tolerance: float
-) -> tuple[Indices, Indices, Array, Array]:
-    """Regress nodes of a grid on `left` nodes before each, and `right` known ones after it.
-
-    From `first` on, every node is regressed if `right` is 0, and else every other one.
-    `band[i, k]` is the covariance of nodes i and i + k. The furthest nodes are dropped while they
-    explain less than `tolerance` of a standard deviation. The weights are chosen as if an unknown
-    multiple of `mean` were added to the path (ordinary kriging), but the variance is kept.
-    """
-    size, most = len(band), left + right
-    nodes = range(first, size, 2 if right else 1)
-    pointers, scales = np.zeros(len(nodes) + 1, np.uint32), np.empty(len(nodes))
-    columns, weights = np.empty(len(nodes) * most, np.uint32), np.empty(len(nodes) * most)
-    root, target, chosen = np.empty((most, most)), np.empty(most), np.empty(most, np.intp)
-    used = 0
-    for row, node in enumerate(nodes):
-        count, variance = 0, band[node, 0] + mean[node] ** 2
-        for turn in range(2 * max(left, 2 * right)):
-            distance, before = turn // 2 + 1, turn % 2 == 0
-            other = node - distance if before else node + distance
-            known = distance <= left if before else distance % 2 == 1 and distance < 2 * right
-            if not (known and 0 <= other < size):
-                continue
-            pivot = band[other, 0] + nugget + mean[other] ** 2
-            shared = band[min(node, other), distance] + mean[node] * mean[other]
-            for i in range(count):
-                value = band[min(other, chosen[i]), abs(other - chosen[i])]
-                value += mean[other] * mean[chosen[i]]
-                for k in range(i):
-                    value -= root[count, k] * root[i, k]
-                root[count, i] = value = value / root[i, i]
-                pivot -= value * value
-                shared -= value * target[i]
-            if pivot > 10 * nugget:
-                root[count, count] = np.sqrt(pivot)
-                target[count], chosen[count] = shared / root[count, count], other
-                variance -= target[count] ** 2
-                count += 1
-        dropped = reproduced = 0.0
-        while count > 2 and dropped + target[count - 1] ** 2 < tolerance**2:
-            count -= 1
-            dropped += target[count] ** 2
-        # The nearest node comes last, since it is the last to be ready.
-        for i in range(count - 1, -1, -1):
-            for k in range(i + 1, count):
-                target[i] -= root[k, i] * target[k]
-            target[i] /= root[i, i]
-            columns[used], weights[used] = chosen[i], target[i]
-            variance -= nugget * target[i] ** 2
-            reproduced += target[i] * mean[chosen[i]]
-            used += 1
-        variance -= (mean[node] - reproduced) * (mean[node] + reproduced)
-        pointers[row + 1] = used
-        scales[row] = np.sqrt(variance + dropped) if variance + dropped > nugget else 0.0
-    return pointers, columns[:used], weights[:used], scales
+    limits: Reals
 
 
 @compiled
@@ -275,7 +217,7 @@ def simulate(
             for node in range(len(line.rows)):
                 z = z + load(path, line.rows[node]) * line.projection[node]
             if steps.size:
-                count = _crossings(line, views, conditioning.importance, path, z)
+                count = _crossings(line, conditioning, path, z)
                 store(given, 0, where_positive(load(given, 0) / count, count))
             for view in range(len(views.strides)):
                 _scan(line, views, view, tally, path, z, given, sums[replicate, view])
@@ -310,11 +252,11 @@ def _condition(
 
 
 @compiled
-def _crossings(line: Line, views: Views, importance: Reals, path: Reals, z: Any) -> Any:
-    """Return the mean, over z, of the weighted number of crossings of the last view's walls."""
-    count = z * 0
+def _crossings(line: Line, conditioning: Conditioning, path: Reals, z: Any) -> Any:
+    """Return the mean, over z, of the weighted number of crossings."""
+    count, importance = z * 0, conditioning.importance
     for side in range(len(importance)):
-        limits, sign = (views.lower[-1], -1) if side else (views.upper[-1], 1)
+        limits, sign = conditioning.limits[side], 1 - 2 * side
         limit = (z + limits[0] - load(path, line.rows[0]) * line.inverse[0]) * sign
         tail = normal_tail(limit)
         for node in range(1, len(line.rows)):

@@ -39,6 +39,7 @@ class Probes:
         importance = np.cumsum(grid.importance[new] + np.finfo(float).tiny)
         shares = (np.arange(PROBES) + 0.5) / PROBES
         probes = nodes[new][np.searchsorted(importance, shares * importance[-1])]
+        self.grid = grid
         self.true = grid.covariance(nodes[:, None], probes)
         self.sensitivity, self.rise = _sensitivity(self.true, grid.distance, probes)
         self.total = float(self.sensitivity.sum(axis=0).max())
@@ -67,6 +68,16 @@ class Probes:
         offsets = np.sqrt(abs((self.vectors * implied)[:, PROBES:].sum(axis=0)))
         noise = np.maximum(abs(offsets - self.offsets) - rounding, 0.0) * self.gain / self.rise
         return min(1.0, float(misfit + noise.mean()))
+
+    def variance_misfit(self, implied: Array, dtype: Any) -> float:
+        """Return the relative error in the time spent beyond the wall, given every variance."""
+        nodes, rounding = np.arange(implied.size), ROUNDING_UNITS * np.finfo(dtype).eps
+        errors = np.maximum(abs(implied - self.grid.covariance(nodes, nodes)) - rounding, 0.0)
+        distance = np.maximum(self.grid.distance, 0.0)
+        beyond = ndtr(-distance).sum() + np.finfo(float).tiny
+        return float(
+            np.nan_to_num(ndtr(-distance / np.sqrt(1 + errors)).sum() / beyond - 1, nan=1.0).clip(0)
+        )
 
 
 def _sensitivity(covariance: Array, distance: Array, probes: Any) -> tuple[Array, Array]:

@@ -26,6 +26,7 @@ from symfpt.support.arrays import Array
 TERM_WORK = 0.025
 ROW_WORK = 0.2
 TAIL_WORK = 1.0
+CONDITIONING_PASSES = 7
 DEVIATE_WORK = 0.6
 DOUBLE_PRECISION_WORK = 8.0
 
@@ -73,7 +74,10 @@ class Sampler:
         strides = self.views.strides[skipped:]
         tails = (nodes / np.maximum(strides, self.tally.every)).sum() * (1 + self.views.two_sided)
         if self.conditioning:
-            path, tails = 4 * path, tails + nodes * len(self.conditioning.importance)
+            path, tails = (
+                CONDITIONING_PASSES * path,
+                tails + nodes * len(self.conditioning.importance),
+            )
         work = path + TAIL_WORK * tails + ROW_WORK * (nodes / strides).sum()
         work *= 1 if self.factor.dtype == np.float32 else DOUBLE_PRECISION_WORK
         return float(work + self.inputs.work + DEVIATE_WORK * self.dimensions)
@@ -107,7 +111,7 @@ class Sampler:
 
 @functools.cache
 def _unconditioned(dtype: Any) -> Conditioning:
-    return Conditioning(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros((0, 0), dtype))
+    return Conditioning(np.zeros(0), np.zeros(0), np.zeros(0), *np.zeros((2, 0, 0), dtype))
 
 
 def uniforms(words: Words, rng: np.random.Generator) -> Array:

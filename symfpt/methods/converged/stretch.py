@@ -35,7 +35,7 @@ FIRST_DEPTHS = 2
 # Where they leave this many times the misfit allowed, as under a long memory, a grid is
 # factored whole: densely, or with a state, up to these sizes.
 FALLBACK_MARGIN = 3.0
-LARGEST_DENSE, LARGEST_STATE_SPACE = 130, 2048
+LARGEST_DENSE, LARGEST_STATE_SPACE = 130, 4096
 # Looks can have no other factor.
 MOST_LOOKS = 20_000
 
@@ -202,7 +202,9 @@ class Factors:
         self.stretch, self.grid_at, self.dtype, self.depth = stretch, grid_at, dtype, 0
         first = None
         size, is_nested = stretch.knots.size, stretch.continuity is not None
-        if size > LARGEST_DENSE - 2 and (stretch.problem.law.differentiable or not is_nested):
+        if (stretch.halvings and stretch.problem.law.differentiable) or (
+            size > LARGEST_DENSE and not is_nested
+        ):
             first = sequential_factor(grid_at(0), dtype, stretch.misfit)
         if first is None and size > LARGEST_DENSE and not is_nested:
             if size > MOST_LOOKS + 1:
