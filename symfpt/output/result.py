@@ -44,11 +44,31 @@ class Result(ABC):
         ----------
         path : str or path
             A .csv file holds the table. A .json file also holds the inputs, seed and notes.
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> symfpt.crossing_counts(symfpt.Process("matern32"), 1, [5, 10]).save("counts.json")
+        >>> symfpt.load("counts.json").t.tolist()
+        [5.0, 10.0]
         """
         write_table(path, self._kind, self._file_columns(), self._document())
 
     def to_dataframe(self) -> "pd.DataFrame":
-        """Return the result's table as a `pandas.DataFrame`."""
+        """Return the result's table as a `pandas.DataFrame`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column for each quantity, and a row for each time or level.
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> result = symfpt.first_passage(symfpt.Process("brownian"), 1, [1, 10])
+        >>> result.to_dataframe()["cdf"].round(3).tolist()
+        [0.317, 0.752]
+        """
         import pandas as pd
 
         return pd.DataFrame(dict(self._columns()))
@@ -82,6 +102,12 @@ class DrawnResult(Result):
         Returns
         -------
         matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> result = symfpt.first_passage(symfpt.Process("brownian"), 1, [1, 10])
+        >>> figure = result.plot("passage.png")
         """
         figure = draw(self._chart())
         if path is not None:
@@ -95,7 +121,7 @@ class RowResult(DrawnResult):
     _row: ClassVar[tuple[str, ...]]
 
     @classmethod
-    def restored(
+    def _restored(
         cls, content: Mapping[str, Any], readers: Mapping[str, Callable[[Any], Any]]
     ) -> Self:
         """Rebuild it from a file's content. A value is a number, unless it has one of `readers`."""

@@ -77,23 +77,112 @@ class Maximum(DrawnResult):
     _kind = "maximum"
 
     def cdf(self, level: ArrayLike, *, with_error: bool = False) -> Any:
-        """Return the probability that the maximum is at most `level`."""
+        """Return the probability that the maximum is at most `level`.
+
+        Parameters
+        ----------
+        level : array_like
+        with_error : bool
+            Also return the error.
+
+        Returns
+        -------
+        float or ndarray, or a pair of them
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> largest = symfpt.maximum(symfpt.Process("brownian"), 1)
+        >>> print(f"{largest.cdf(1):.3f}")
+        0.683
+        """
         return self._probability(0, level, with_error)
 
     def sf(self, level: ArrayLike, *, with_error: bool = False) -> Any:
-        """Return the probability that the maximum exceeds `level`."""
+        """Return the probability that the maximum exceeds `level`.
+
+        Parameters
+        ----------
+        level : array_like
+        with_error : bool
+            Also return the error.
+
+        Returns
+        -------
+        float or ndarray, or a pair of them
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> largest = symfpt.maximum(symfpt.Process("brownian"), 1)
+        >>> print(f"{largest.sf(6):.1e}")
+        2.0e-09
+        """
         return self._probability(1, level, with_error)
 
     def quantile(self, probability: ArrayLike, *, with_error: bool = False) -> Any:
-        """Return the level that the maximum stays below with this probability."""
+        """Return the level that the maximum stays below with this probability.
+
+        Parameters
+        ----------
+        probability : array_like
+        with_error : bool
+            Also return the error.
+
+        Returns
+        -------
+        float or ndarray, or a pair of them
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> largest = symfpt.maximum(symfpt.Process("brownian"), 1)
+        >>> print(f"{largest.quantile(0.95):.2f}")
+        1.96
+        """
         return self._level(1, probability, with_error)
 
     def isf(self, probability: ArrayLike, *, with_error: bool = False) -> Any:
-        """Return the level that the maximum exceeds with this probability, however small."""
+        """Return the level that the maximum exceeds with this probability, however small.
+
+        Parameters
+        ----------
+        probability : array_like
+        with_error : bool
+            Also return the error.
+
+        Returns
+        -------
+        float or ndarray, or a pair of them
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> largest = symfpt.maximum(symfpt.Process("brownian"), 1)
+        >>> print(f"{largest.isf(1e-9):.2f}")
+        6.11
+        """
         return self._level(-1, probability, with_error)
 
     def mean(self, *, with_error: bool = False) -> Any:
-        """Return the mean of the maximum."""
+        """Return the mean of the maximum.
+
+        Parameters
+        ----------
+        with_error : bool
+            Also return the error.
+
+        Returns
+        -------
+        float, or a pair of them
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> largest = symfpt.maximum(symfpt.Process("brownian"), 1)
+        >>> print(f"{largest.mean():.3f}")  # sqrt(2 / pi)
+        0.798
+        """
         mean, error = self._answer(self._totals.mean)
         return (mean, error) if with_error else mean
 

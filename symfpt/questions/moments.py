@@ -103,7 +103,7 @@ class PassageMoments(RowResult):
 
 
 def restore(content: Mapping[str, Any]) -> PassageMoments:
-    return PassageMoments.restored(content, {"certain": lambda cell: cell in (True, "True")})
+    return PassageMoments._restored(content, {"certain": lambda cell: cell in (True, "True")})
 
 
 def passage_moments(

@@ -174,6 +174,13 @@ class FirstPassage(DrawnResult):
         Returns
         -------
         ndarray, or a pair of them
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> result = symfpt.first_passage(symfpt.Process("brownian"), 1, [1, 10])
+        >>> print(f"{result.quantile(0.5):.3f}")  # the median
+        2.198
         """
         level, solution = as_numbers("probability", probability), self._solution
         reached = float(solution.at(solution.knots).cdf.max())
@@ -204,6 +211,13 @@ class FirstPassage(DrawnResult):
         Returns
         -------
         float, or a pair of them
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> result = symfpt.first_passage(symfpt.Process("brownian"), 1, [1, 10])
+        >>> print(f"{result.restricted_mean():.2f}")
+        4.13
         """
         if "through" in self.inputs:
             raise SymfptError("One side has no restricted mean. Ask the result for the whole band.")

@@ -86,7 +86,7 @@ class Persistence(RowResult):
 
 
 def restore(content: Mapping[str, Any]) -> Persistence:
-    result = Persistence.restored(content, {"kind": str})
+    result = Persistence._restored(content, {"kind": str})
     if result.kind not in LAWS:
         raise ValueError(f"there is no kind {result.kind!r:.40}")
     return result

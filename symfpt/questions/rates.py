@@ -19,6 +19,17 @@ class CrossingRates:
     """The rates at which a process crosses a barrier outwards. `crossing_rates` makes it.
 
     Every method broadcasts over its times, and takes them in any order.
+
+    Notes
+    -----
+    With ``backend="mpmath"`` the values are mpmath numbers.
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> rates = symfpt.crossing_rates(symfpt.Process("exp(-tau**2/2)"), 1)
+    >>> rates.n2([[0], [1]], [2, 3, 4]).shape
+    (2, 3)
     """
 
     def __init__(self, rates: GaussianRates, law: ProcessLaw) -> None:
@@ -27,15 +38,67 @@ class CrossingRates:
         self._checked_window = 0.0
 
     def n1(self, t: ArrayLike) -> Any:
-        """Return the mean number of crossings per unit time."""
+        """Return the mean number of crossings per unit time.
+
+        Parameters
+        ----------
+        t : array_like
+
+        Returns
+        -------
+        float or ndarray
+            In the shape of `t`.
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> rates = symfpt.crossing_rates(symfpt.Process("exp(-tau**2/2)"), 1)
+        >>> print(f"{rates.n1(0):.6f}")  # exp(-1/2) / (2 pi)
+        0.096532
+        """
         return np.asarray(self._rates.n1(*self._times(t)))[()]
 
     def n2(self, t1: ArrayLike, t2: ArrayLike) -> Any:
-        """Return the joint rate of crossings at two times; at t1 = t2, its limit."""
+        """Return the joint rate of crossings at two times; at t1 = t2, its limit.
+
+        Parameters
+        ----------
+        t1, t2 : array_like
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the times broadcast.
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> rates = symfpt.crossing_rates(symfpt.Process("exp(-tau**2/2)"), 1)
+        >>> print(f"{rates.n2(0, 20):.6f} {rates.n1(0) ** 2:.6f}")  # independent, so far apart
+        0.009318 0.009318
+        """
         return np.asarray(self._rates.n2(*self._times(t1, t2)))[()]
 
     def n(self, *times: ArrayLike) -> Any:
-        """Return the joint rate of crossings at up to 12 times, or 6 for a band."""
+        """Return the joint rate of crossings at up to 12 times, or 6 for a band.
+
+        Parameters
+        ----------
+        *times : array_like
+            From three times on, the rate is a numerical integral, and needs the NumPy back end.
+
+        Returns
+        -------
+        float or ndarray
+            In the shape to which the times broadcast.
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> rates = symfpt.crossing_rates(symfpt.Process("exp(-tau**2/2)"), 1)
+        >>> print(f"{rates.n(0, 20, 40):.6f} {rates.n1(0) ** 3:.6f}")
+        0.000900 0.000900
+        """
         if not times:
             raise SymfptError("n() needs at least one time, as in n(1.0, 2.0, 3.5).")
         if len(times) <= 2:
@@ -50,7 +113,24 @@ class CrossingRates:
         return joint_rate(self._rates, self._times(*times))[()]
 
     def R(self, t1: ArrayLike, t2: ArrayLike) -> Any:
-        """Return 1 - n2 / (n1 n1): 0 for independent crossings, and 1 where they repel fully."""
+        """Return 1 - n2 / (n1 n1): 0 for independent crossings, and 1 where they repel fully.
+
+        Parameters
+        ----------
+        t1, t2 : array_like
+
+        Returns
+        -------
+        float or ndarray
+            Negative where crossings cluster.
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> rates = symfpt.crossing_rates(symfpt.Process("exp(-tau**2/2)"), 1)
+        >>> print(f"{rates.R(0, 0.01):.3f} {abs(rates.R(0, 20)):.3f}")
+        1.000 0.000
+        """
         first, second = self.n1(t1), self.n1(t2)
         if np.any(first == 0) or np.any(second == 0) or self._underflows(first, second):
             raise SymfptError(

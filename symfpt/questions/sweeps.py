@@ -75,8 +75,8 @@ def sweep(
     --------
     >>> import symfpt
     >>> process = symfpt.Process("matern32")
-    >>> table = symfpt.sweep(process, [2, 3], 5, "hertz", parameters={"ell": [1, 2]})
-    >>> table["hertz_cdf"].round(3)
+    >>> table = symfpt.sweep(process, [2, 3], 5, "stratonovich", parameters={"ell": [1, 2]})
+    >>> table["stratonovich_cdf"].round(3)
     array([0.189, 0.017, 0.11 , 0.009])
     """
     methods = [method] if isinstance(method, str) else list(method)

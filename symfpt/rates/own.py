@@ -31,6 +31,13 @@ class Rates:
     knots : sequence of float
         Times (lags, if stationary) where the rates have kinks, or features so narrow that
         quadrature could step over them.
+
+    Examples
+    --------
+    >>> import symfpt
+    >>> poisson = symfpt.Rates(0.1)
+    >>> print(f"{symfpt.first_passage(poisson, t=10, method='hertz').sf:.4f}")  # exp(-1)
+    0.3679
     """
 
     def __init__(

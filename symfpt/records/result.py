@@ -87,9 +87,24 @@ class MeasuredCrossings(Result):
     _kind = "crossings"
 
     def plot(self, path: FilePath | None = None, process: "Process | None" = None) -> "Figure":
-        """Plot the distribution and the Fano factor, with the prediction of `process` if given.
+        """Plot the distribution and the Fano factor, with their bands.
 
-        The figure is returned, and written to `path` (.png, .svg or .pdf) if given.
+        Parameters
+        ----------
+        path : str or path, optional
+            A .png, .svg or .pdf file to write.
+        process : Process, optional
+            A model whose prediction is drawn beside the measurement.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+
+        Examples
+        --------
+        >>> import symfpt
+        >>> result = symfpt.measured_crossings([0, 2, 2, 0, 0, 2, 2, 0, 0], 1)
+        >>> figure = result.plot("crossings.png")
         """
         from symfpt.output.figures import save_figure
         from symfpt.records.plot import record_figure

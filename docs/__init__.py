@@ -1,0 +1,1 @@
+"""The manual: its pages, the site that is built from them, and the scripts that refresh them."""
