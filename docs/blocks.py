@@ -35,4 +35,6 @@ def outputs(page: Path) -> Iterator[tuple[re.Match[str], str]]:
 
 def images(page: Path) -> list[Path]:
     """Return the files of the pictures that a page shows."""
-    return [page.parent / name for name in re.findall(r"!\[.*?\]\((.*?)\)", page.read_text("utf-8"))]
+    return [
+        page.parent / name for name in re.findall(r"!\[.*?\]\((.*?)\)", page.read_text("utf-8"))
+    ]

@@ -22,20 +22,22 @@ html_theme, html_title = "furo", f"symfpt {release}"
 html_show_sourcelink = False
 
 myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 default_role = "py:obj"
 autodoc_typehints = "none"
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 
-# The pages whose tables list other pages. Those lists are the site's menu.
+# The last table of each of these pages lists other pages. Those lists are the site's menu.
 LISTS = ("README", "docs/examples", "derivations/README")
 LISTED_PAGE = re.compile(r"^\| \[(.*?)\]\((.*?\.(?:md|rst))\)", re.MULTILINE)
 
 
 def add_menu(app: Sphinx, name: str, source: list[str]) -> None:
     if name in LISTS:
-        entries = "".join(f"{title} <{page}>\n" for title, page in LISTED_PAGE.findall(source[0]))
+        table = source[0].rpartition("\n|---")[2]
+        entries = "".join(f"{title} <{page}>\n" for title, page in LISTED_PAGE.findall(table))
         source[0] += f"\n```{{toctree}}\n:hidden:\n{entries}```\n"
 
 

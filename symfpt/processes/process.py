@@ -19,7 +19,7 @@ class Process:
     Parameters
     ----------
     covariance : str, sympy.Expr or callable
-        The name of a model, a formula in ``t`` and ``s`` or in ``tau`` = |t - s|, or a function
+        The name of a model, a formula in ``t`` and ``s`` or in ``tau = |t - s|``, or a function
         of two times or of the lag alone. A function works on NumPy arrays, element by element.
     mean : number, str, sympy.Expr or callable
         A formula or a function of ``t``, such as a SciPy spline.

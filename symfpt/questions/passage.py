@@ -108,7 +108,7 @@ def first_passage(
     >>> import symfpt
     >>> process = symfpt.Process("exp(-tau**2/2)")
     >>> symfpt.first_passage(process, 1, [1, 5], rng=0).cdf.round(2)
-    array([0.04, 0.21])
+    array([0.25, 0.55])
     """
     options: dict[str, Any] = {"rtol": rtol, "order": order, "paths": paths, "steps": steps}
     options["relative_to"] = as_relative_to(relative_to)

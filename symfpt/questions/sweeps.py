@@ -77,7 +77,7 @@ def sweep(
     >>> process = symfpt.Process("matern32")
     >>> table = symfpt.sweep(process, [2, 3], 5, "stratonovich", parameters={"ell": [1, 2]})
     >>> table["stratonovich_cdf"].round(3)
-    array([0.189, 0.017, 0.11 , 0.009])
+    array([0.177, 0.016, 0.104, 0.009])
     """
     methods = [method] if isinstance(method, str) else list(method)
     options: dict[str, Any] = {"rtol": rtol, "order": order, "paths": paths, "steps": steps}

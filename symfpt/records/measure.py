@@ -51,7 +51,7 @@ def measured_crossings(
         The times or dates of the samples, or their constant step. The default step is 1.
         Either takes the place of an index, or of a step in a file's header.
     side
-        "upper", "lower", or "both" for |x| > barrier.
+        "upper", "lower", or "both" for ``|x| > barrier``.
     t_max
         The end of the first-passage window. By default, an ensemble's last time, or the time by
         which a record has crossed from 99% of its starts (at most a fifth of its length).
