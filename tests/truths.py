@@ -1,14 +1,13 @@
 """The problems of data/truths.csv, whose answers were found without symfpt."""
 
-import csv
 import functools
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from symfpt import Process
 from symfpt.processes.posing import pose
+from tests import reference
 
 NODES, WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -49,9 +48,9 @@ class Case:
 
     def process(self):
         row = self.row
-        process = Process(row["process"], mean=row["mean"] or 0, **_assignments(row["params"]))
+        process = Process(row["process"], mean=row["mean"] or 0, **reference.pairs(row["params"]))
         if row["start"]:
-            process = process.given(**_assignments(row["start"]))
+            process = process.given(**reference.pairs(row["start"]))
         return process.transformed(row["transform"]) if row["transform"] else process
 
     def problem(self):
@@ -76,11 +75,6 @@ class Case:
         return abs(value - self.value) / (error + self.tolerance)
 
 
-def _assignments(text):
-    pairs = (pair.split("=") for pair in text.split(";") if pair)
-    return {name: float(value) for name, value in pairs}
-
-
 def _restricted_mean(solution, t):
     edges = np.append(solution.knots[solution.knots < t], t)
     half = np.diff(edges)[:, None] / 2
@@ -93,9 +87,8 @@ def _restricted_mean(solution, t):
 def cases():
     """Return the cases by their numbers."""
     groups = {}
-    with open(Path(__file__).parent / "data" / "truths.csv", newline="") as file:
-        for row in csv.DictReader(file):
-            groups.setdefault(int(row["case"]), []).append(row)
+    for row in reference.rows("truths"):
+        groups.setdefault(int(row["case"]), []).append(row)
     return {
         number: Case(
             number,

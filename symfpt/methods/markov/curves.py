@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from symfpt.methods.markov.mesh import KINK_MARGIN
 from symfpt.methods.markov.panel import EPSILON, ROOT_TWO_PI, Mask, Panel
@@ -146,7 +147,7 @@ class Distribution:
             last = self._last = np.array(t), self._read(t)
         return copy.deepcopy(last[1][0 if wall is None else wall + 1])
 
-    def _within_cells(self, cell: Array, x: Array) -> Array:
+    def _within_cells(self, cell: NDArray[np.intp], x: Array) -> Array:
         """Return the interpolants at `x` in each `cell`, and their integrals up to there."""
         results = np.empty((x.size, 2, self.values.shape[1]))
         for first in range(0, x.size, CHUNK):

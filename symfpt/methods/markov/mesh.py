@@ -39,8 +39,8 @@ COARSEST_RATE = 1e-3
 TIME_ROUNDING = 8 * EPSILON
 # A stretch that cannot be resolved is tolerated within this share of the end.
 LAST_MOMENT = 1e-11
-# When this many panels fail at once, a user's function may be noisy. So much noise is put up with.
-NOISY_PANELS, LOUDEST_NOISE = 48, 1e-6
+# If this many panels fail, over most of the window, a wall may be noisy. This much is put up with.
+NOISY_PANELS, LOUDEST_NOISE = 12, 1e-6
 # After this lag in theta, nothing is remembered.
 LONGEST_LAG = 40.0
 # The correlation across a panel must confirm the clock to this.
@@ -83,7 +83,7 @@ def build_mesh(problem: Problem) -> Mesh:
         if len(problem.walls) == 2:
             blocked |= samples.heights.sum(axis=1) < 0
         last = min(last, np.where(blocked[:, 0], begin, end)[blocked.any(axis=1)].min(initial=last))
-        resolved, wanted = _is_resolved(samples), begin < last
+        resolved, wanted = _is_resolved(samples, problem.window), begin < last
         accepted.append(samples.rows(resolved & wanted))
         sliver = ~resolved & wanted & (64 * EPSILON * samples.grain >= 1)
         if sliver.any():
@@ -194,14 +194,14 @@ def _is_flat(values: Array) -> Mask:
     return np.asarray(terms[:, -4:].sum(axis=1) > terms[:, -12:-8].sum(axis=1) / 3)
 
 
-def _is_resolved(samples: _Samples) -> Mask:
+def _is_resolved(samples: _Samples, window: float) -> Mask:
     distant, (height_errors, rate_errors) = samples.distant, _errors(samples)
     heights = np.where(distant[:, :, None], 0.0, samples.heights)
     low, high = heights.min(axis=2), heights.max(axis=2)
     size, change = np.maximum(-low, high).max(axis=1), (high - low).max(axis=1)
     grain = samples.grain
     smooth = height_errors <= TOLERANCE * (1 + size) / 4 + TIME_ROUNDING * grain * change
-    if len(heights) > NOISY_PANELS:
+    if len(heights) > NOISY_PANELS and np.diff(samples.ends).sum() > window / 2:
         smooth |= (height_errors < LOUDEST_NOISE) & _is_flat(heights)
     smooth &= (size <= HIGHEST) & ~((low < BULK) & (high > -BULK) & (high - low > BULK)).any(axis=1)
     # Where the clock slows down, the lags late in the panel need the digits.
