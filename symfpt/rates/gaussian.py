@@ -25,9 +25,11 @@ class GaussianRates:
     They come from tracked arithmetic if the law and the walls offer it, and else from the moments.
     """
 
-    def __init__(self, law: Law, walls: Sequence[Wall], backend: Any = None) -> None:
+    def __init__(
+        self, law: Law, walls: Sequence[Wall], backend: Any = None, kinks: Sequence[float] = ()
+    ) -> None:
         law.require_velocity()
-        self.law, self.walls = law, walls
+        self.law, self.walls, self.kinks = law, walls, kinks
         self.backend = backend or DoubleBackend()
         self.stationary = law.stationary and all(wall.constant for wall in walls)
         self.precise_walls = [wall for wall in walls if isinstance(wall, PreciseWall)]
@@ -42,7 +44,7 @@ class GaussianRates:
         return self.law.precise if len(self.precise_walls) == len(self.walls) else None
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.law, self.walls, self.backend)
+        return type(self), (self.law, self.walls, self.backend, self.kinks)
 
     @functools.cached_property
     def _single_stages(self) -> list[SingleStage]:
@@ -74,7 +76,7 @@ class GaussianRates:
     def n2(self, t1: Any, t2: Any, atol: Any = 0.0) -> Any:
         if self.precise is None:
             return plain.pair_rate(
-                self.law, self.walls, t1, t2, self.backend.rtol or PAIR_RTOL, atol
+                self.law, self.walls, t1, t2, self.backend.rtol or PAIR_RTOL, atol, self.kinks
             )
         total: Any = 0
         for stage in self._pair_stages:

@@ -35,7 +35,7 @@ INNER_TIMES, INNER_LAGS = np.array([[0.01], [0.1], [0.7]]), 4.0 ** -np.arange(1,
 def rate_model(problem: Problem, *, pairs: bool = True) -> RateModel:
     """Without `pairs`, skip the hints that only n2 needs."""
     single, pair = (
-        GaussianRates(problem.law, problem.walls, DoubleBackend(rtol))
+        GaussianRates(problem.law, problem.walls, DoubleBackend(rtol), problem.kinks)
         for rtol in (N1_RTOL, N2_RTOL)
     )
     start = problem.start_inside, problem.start_outside

@@ -26,6 +26,8 @@ MOST_RUNGS = 64
 RUNGS_AT_ONCE = 8
 # A fitted power this near to a whole number is that number.
 WHOLE_POWER = 0.03
+# With a lower power of the lag, the number of crossings would have no variance.
+LEAST_POWER = -1.0
 
 
 def single_rate(law: Law, wall: Wall, t: Array) -> Array:
@@ -39,9 +41,18 @@ def single_rate(law: Law, wall: Wall, t: Array) -> Array:
 
 
 def pair_rate(
-    law: Law, walls: Sequence[Wall], t1: Array, t2: Array, rtol: float, atol: ArrayLike = 0.0
+    law: Law,
+    walls: Sequence[Wall],
+    t1: Array,
+    t2: Array,
+    rtol: float,
+    atol: ArrayLike = 0.0,
+    kinks: Sequence[float] = (),
 ) -> Array:
-    """Return n2, summed over the walls, to within the larger of the two tolerances."""
+    """Return n2, summed over the walls, to within the larger of the two tolerances.
+
+    n2 is not continued to short lags across any of the increasing times `kinks`.
+    """
     t1, t2, atol = np.broadcast_arrays(t1, t2, atol)
     early, late = (np.ravel(f(t1, t2)).astype(float) for f in (np.minimum, np.maximum))
     total, atol = np.zeros(early.size), np.ravel(atol) / len(walls) ** 2
@@ -50,19 +61,28 @@ def pair_rate(
         with np.errstate(all="ignore"):
             times = TwoTimes(law, early[part], late[part], rtol / MARGIN)
             for both in itertools.product(walls, repeat=2):
-                total[part] += _at_walls(law, both, times, rtol / MARGIN, atol[part])
+                total[part] += _at_walls(law, both, times, rtol / MARGIN, atol[part], kinks)
     return total.reshape(t1.shape)
 
 
 def _at_walls(
-    law: Law, walls: tuple[Wall, ...], times: TwoTimes, rtol: float, atol: Array
+    law: Law,
+    walls: tuple[Wall, ...],
+    times: TwoTimes,
+    rtol: float,
+    atol: Array,
+    kinks: Sequence[float],
 ) -> Array:
     pair = times.at_walls(*walls)
     rate = _rate(pair, rtol, atol)
     is_sound = (pair.doubt <= TRUSTED) | (pair.doubt < 1 / MARGIN) & (pair.doubt * rate < atol)
     if (lost := np.flatnonzero(times.is_close & ~is_sound)).size:
-        continued = _continued(law, walls, times.early[lost], times.late[lost])
-        rate[lost] = np.where(np.isnan(continued), rate[lost], continued)
+        continued = _continued(law, walls, times.early[lost], times.late[lost], kinks)
+        # Where rounding has left a digit or two, the continuation must agree with them.
+        direct, doubt = rate[lost], pair.doubt[lost]
+        agreeing = np.clip(continued, direct * (1 - doubt), direct * (1 + doubt))
+        continued = np.where(doubt < 1 / MARGIN, agreeing, continued)
+        rate[lost] = np.where(np.isnan(continued), direct, continued)
     return rate
 
 
@@ -91,16 +111,20 @@ class Ladder(NamedTuple):
     direction: Array
 
     @classmethod
-    def around(cls, law: Law, walls: tuple[Wall, ...], early: Array, late: Array) -> "Ladder":
+    def around(
+        cls, law: Law, walls: tuple[Wall, ...], early: Array, late: Array, kinks: Sequence[float]
+    ) -> "Ladder":
         """Look back where there is room, since a law or a wall may end with the window."""
         first = getattr(law, "first_time", 0.0)
         if law.stationary and all(wall.constant for wall in walls):
             early = late = np.full(late.size, first)
         xx, _, vv = moments_at(law, late)
         reach = np.nan_to_num(np.sqrt(CLOSE * xx / vv), posinf=0.0)
-        behind = (late - first) / 2
+        bounds = np.array([first, *kinks, np.inf])
+        behind = (late - bounds[np.searchsorted(bounds[1:], early)]) / 2
         wanted = np.max(early + reach, where=behind < reach, initial=0.0)
         ahead = _last_defined(law, walls, late.max(), wanted) - early
+        ahead = np.minimum(ahead, (bounds[1 + np.searchsorted(bounds[1:], late)] - early) / 2)
         is_back = behind >= np.minimum(reach, ahead)
         longest = np.minimum(reach, np.where(is_back, behind, ahead))
         keys = np.where(is_back, -late, early)
@@ -122,9 +146,11 @@ def _last_defined(law: Law, walls: tuple[Wall, ...], known: float, wanted: float
     return known
 
 
-def _continued(law: Law, walls: tuple[Wall, ...], early: Array, late: Array) -> Array:
+def _continued(
+    law: Law, walls: tuple[Wall, ...], early: Array, late: Array, kinks: Sequence[float]
+) -> Array:
     """Continue n2 to short lags as lag**power * exp(polynomial), or return NaN for no way to."""
-    ladder = Ladder.around(law, walls, early, late)
+    ladder = Ladder.around(law, walls, early, late, kinks)
     which = ladder.which
     lags = _shortest_trusted(law, walls, ladder)[:, None] * RUNG ** np.arange(4)
     times = TwoTimes(law, *ladder.times(slice(None), lags), 0.0)
@@ -136,8 +162,9 @@ def _continued(law: Law, walls: tuple[Wall, ...], early: Array, late: Array) -> 
     is_whole = abs(free[:, :1] - whole) < WHOLE_POWER
     fit = np.where(is_whole, np.hstack([whole, tied]), np.pad(free, ((0, 0), (0, 1))))
     # A rate that dies faster than any power, as between two walls, fits no such series.
-    plain = np.stack([(logs[:, 1] - logs[:, 0]) / np.log(RUNG), logs[:, 0]], axis=1)
-    is_tame = abs(fit[:, 2:]).sum(axis=1, keepdims=True) < 1
+    power = np.maximum((logs[:, 1] - logs[:, 0]) / np.log(RUNG), 0.0)
+    plain = np.stack([power, logs[:, 0]], axis=1)
+    is_tame = (abs(fit[:, 2:]).sum(axis=1, keepdims=True) < 1) & (fit[:, :1] > LEAST_POWER)
     fit = np.where(is_tame, fit, np.pad(plain, ((0, 0), (0, 3))))[which]
     share = np.minimum((late - early) / lags[which, 0], RUNG**3)
     rate = share ** fit[:, 0] * np.exp(np.polynomial.polynomial.polyval(share, fit[:, 1:].T, False))
