@@ -158,8 +158,14 @@ def crossing_counts(
         gaussian = definition_of(process)
         read = read_barrier(barrier, side, gaussian.values)
         inputs = gaussian.describe() | read.describe()
+        # A matrix may begin after 0, and nothing is counted before that.
+        first = gaussian.first_time
+        flat = np.maximum(flat - first, 0.0)
         if method == "rates":
-            gaussian.law.require_velocity()
+            if longest := float(flat[flat < np.inf].max(initial=0.0)):
+                problem = pose(gaussian, read, first + longest, ignore_start=True)
+                notes = tuple(map(str, problem.notes))
+            (problem.law if longest else gaussian.law).require_velocity()
             columns = _integrated(
                 functools.partial(_model, gaussian, read),
                 flat,
@@ -168,13 +174,14 @@ def crossing_counts(
         else:
             from symfpt.methods.montecarlo.counts import simulate_counts
 
-            problem = pose(gaussian, read, float(flat.max()))
+            problem = pose(gaussian, read, first + float(flat.max()))
             chosen: dict[str, Any] = {
                 name: value for name, value in options.items() if value is not None
             }
             *columns, settings, notes = simulate_counts(
                 problem, flat, seed=as_seed(rng), executor=executor, **chosen
             )
+            notes = (*map(str, problem.notes), *notes)
     warn_of(notes)
     named = zip(("t", *COLUMNS), (times, *columns), strict=True)
     shaped = {name: np.reshape(column, times.shape)[()] for name, column in named}
@@ -182,7 +189,7 @@ def crossing_counts(
 
 
 def _model(process: Definition, barrier: Barrier, window: float) -> RateModel:
-    problem = pose(process, barrier, window, ignore_start=True)
+    problem = pose(process, barrier, process.first_time + window, ignore_start=True)
     if refusal := obstacle(problem, "hertz"):
         raise SymfptError(str(refusal))
     return rate_model(problem)

@@ -73,7 +73,8 @@ class Run:
     drawn: Mapping[str, Tabulated] = field(default_factory=dict)
 
     def notes(self, *, labelled: bool) -> list[str]:
-        notes = [*self.remarks, *(note for r in self.results.values() for note in r.notes)]
+        # A caveat on the inputs comes with every method.
+        notes = dict.fromkeys([*self.remarks, *(n for r in self.results.values() for n in r.notes)])
         return [f"{setting_name(self.labels)}: {note}" if labelled else note for note in notes]
 
     def columns(self) -> dict[str, Array]:

@@ -118,3 +118,11 @@ def test_a_matrix_is_watched_from_its_first_time():
 def test_bad_matrices_are_refused(t, matrix, mean, message):
     with pytest.raises(SymfptError, match=message):
         Process.from_matrix(t, matrix, mean)
+
+
+def test_counts_begin_with_the_matrix_and_carry_its_caveats():
+    table = Process.from_matrix(EVEN + 2, matrix_of("squared_exponential", EVEN).round(7))
+    with pytest.warns(SymfptWarning, match="rounding"):
+        counts = symfpt.crossing_counts(table, 1, [1, 7])
+    rate = np.exp(-0.5) / (2 * np.pi)
+    assert np.all(abs(counts.mean - [0, 5 * rate]) <= counts.mean_error)
