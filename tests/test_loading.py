@@ -65,8 +65,19 @@ def test_the_sides_of_a_band_are_stored(suffix, tmp_path):
 def test_one_stored_time_says_little_of_the_earlier_ones(tmp_path):
     result = symfpt.first_passage(Process("matern32"), 1, 6, "hertz")
     result.save(tmp_path / "a.json")
-    time, error = load(tmp_path / "a.json")[0]["hertz"].quantile(0.4, with_error=True)
+    loaded = load(tmp_path / "a.json")[0]["hertz"]
+    time, error = loaded.quantile(0.4, with_error=True)
     assert abs(time - result.quantile(0.4)) <= error
+    with pytest.warns(symfpt.SymfptWarning, match="too few times"):
+        loaded.quantile(0.4)
+
+
+def test_looks_stay_a_staircase(tmp_path):
+    result = symfpt.first_passage(Process("min(t, s)"), 0, [0, 1, 2, 3], at=[1, 2, 3], rng=0)
+    result.save(tmp_path / "a.json")
+    loaded = load(tmp_path / "a.json")[0]["converged"]
+    assert loaded.quantile(0.55) == 2
+    assert loaded.restricted_mean() == pytest.approx(result.restricted_mean())
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,7 @@ ROUGH_RTOL = 2e-2
 EXACT_RTOL = 2e-7
 # Below the median the cdf's error stays the same, until the probit's has grown by this factor, or
 # to this size.
-LOW_LEVEL_SLACK, LOOSEST_PROBIT = 25.0, 0.15
+LOW_LEVEL_SLACK, LOOSEST_PROBIT = 25.0, 0.25
 # The share of the error that is left to the solves; the rest is for interpolation.
 SOLVE_SHARE = 0.6
 # An answer whose error is so many times what is allowed comes with a warning.
@@ -43,6 +43,8 @@ MOST_FIRST_SOLVES = 40
 # How near to the lowest possible level a barrier may come, in deviations.
 NEAREST_SAMPLED = 1e-6
 NEAREST_EXACT = 1e-8
+# Nearer than this, a refusal comes from the rounding around a pinned point, and ends the curve.
+NEAR_FLOOR = 0.02
 
 
 def maximum(
@@ -153,7 +155,12 @@ class _Probits:
         nearest = NEAREST_EXACT if self.exact else NEAREST_SAMPLED
         if not nearest * self.scale.spread < offset - self.scale.floor or offset == np.inf:
             return None
-        node = self._solved(offset, expected)
+        try:
+            node = self._solved(offset, expected)
+        except SymfptError:
+            if offset - self.scale.floor < NEAR_FLOOR * self.scale.spread:
+                return None
+            raise
         if node and not (self.exact or node.at_work_limit) and node.error > self.allowed(node.y):
             node = self._solved(offset, node.y) or node
         return node and node._replace(x=x)

@@ -148,7 +148,7 @@ class FirstPassage(DrawnResult):
         if len(sides) == len(SIDES):
             solution = replace(self._solution, at=sides[SIDES.index(side)], sides=())
             inputs = self.inputs | {"through": side}
-            return FirstPassage(np.asarray(self.t), self.method, solution, inputs)
+            return type(self)(np.asarray(self.t), self.method, solution, inputs)
         only = self.inputs.get("through", self.inputs.get("side"))
         if only == side:
             return self

@@ -6,18 +6,30 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import PchipInterpolator
 
 from symfpt.methods.table import METHODS
 from symfpt.output.stored import UNRECORDED, number_columns, numbers
 from symfpt.problem.solution import Curves, Series, Solution
-from symfpt.questions.passage_result import FirstPassage
+from symfpt.questions.passage_result import LARGE_ERROR, FirstPassage
 from symfpt.questions.passage_runs import SIDE_COLUMNS, SIDES, side_column
 from symfpt.support.arrays import Array
-from symfpt.support.notes import Note
+from symfpt.support.notes import Note, warn_of
 
 REQUIRED = ("t", "cdf", "sf", "pdf", "error")
 OPTIONAL = ("grid_bias", "lower", "upper", "pdf_error")
+
+
+class StoredPassage(FirstPassage):
+    """A result of which only the stored times are known."""
+
+    def quantile(self, probability: ArrayLike, *, with_error: bool = False) -> Any:
+        time, error = super().quantile(probability, with_error=True)
+        if not with_error and np.any(error > LARGE_ERROR * time):
+            finding = f"The file has too few times to fix this quantile to {LARGE_ERROR:.0%}."
+            warn_of([f"{finding} with_error=True gives its error."])
+        return (time, error) if with_error else time
 
 
 class StoredRun(dict[str, FirstPassage]):
@@ -72,12 +84,13 @@ def _result(method: str, entry: Mapping[str, Any], inputs: Mapping[str, Any]) ->
     for name in {"terms", "term_errors"} & set(entry):
         columns[name] = np.array(entry[name], dtype=float).reshape(len(entry[name]), t.size)
     origin = float(inputs.get("t0", 0.0))
+    looks = numbers(inputs.get("at", ()))
     knots = np.union1d(origin, t[t >= origin])
     rows: Any = np.argsort(t, kind="stable")[np.searchsorted(np.sort(t), knots)] if t.size else []
 
     def curves(named: Mapping[str, Array]) -> _Interpolated:
         known = bool(np.isin(origin, t))
-        return _Interpolated(knots, {n: x[..., rows] for n, x in named.items()}, known)
+        return _Interpolated(knots, {n: x[..., rows] for n, x in named.items()}, known, looks)
 
     sides = []
     for side in SIDES if side_column("upper", "cdf") in entry else ():
@@ -87,7 +100,8 @@ def _result(method: str, entry: Mapping[str, Any], inputs: Mapping[str, Any]) ->
         )
     notes = tuple(map(Note, entry["notes"]))
     about = dict(entry["settings"]), notes, bool(entry["converged"]), tuple(sides)
-    return FirstPassage(t, method, Solution(curves(columns), knots, *about), inputs)
+    edges = np.union1d(knots, looks[looks < knots[-1]])
+    return StoredPassage(t, method, Solution(curves(columns), edges, *about), inputs)
 
 
 @dataclass(frozen=True)
@@ -97,8 +111,12 @@ class _Interpolated:
     knots: Array
     columns: Mapping[str, Array]
     start_is_known: bool
+    looks: Array
 
     def __call__(self, t: Array) -> Curves:
+        if self.looks.size:
+            latest = np.append(self.knots[0], self.looks)[np.searchsorted(self.looks, t, "right")]
+            t = np.where(np.isin(t, self.knots), t, latest)
         after = np.searchsorted(self.knots, t).clip(max=self.knots.size - 1)
         found = {name: values[..., after] for name, values in self.columns.items()}
         between = (self.knots[after] != t) | ((after == 0) & (not self.start_is_known))
@@ -122,4 +140,6 @@ class _Interpolated:
         found["sf"][between] = PchipInterpolator(self.knots, sf)(t)
         found["pdf"][between] = np.interp(t, self.knots, np.where(np.isinf(pdf), 0.0, pdf))
         leeway = np.maximum(abs(cdf[np.maximum(after, 1)] - value), abs(value - cdf[before]))
+        if self.looks.size:
+            leeway[t < self.looks[0]] = 0.0
         found["error"][between] = np.maximum(error[before], error[after]) + leeway

@@ -13,6 +13,7 @@ import pytest
 import symfpt
 from symfpt.cli import main
 from symfpt.processes.models import MODELS
+from tests.seeds import shifted
 
 QUICK = "--paths 4000 --steps 128 --rtol 0.02 --seed 1"
 
@@ -55,7 +56,7 @@ def test_files_hold_the_library_s_numbers_and_the_inputs(command, tmp_path):
     assert (document["format_version"], table[0]["format_version"], run["inputs"]["seed"]) == (
         1,
         "1",
-        1,
+        shifted(1),
     )
     assert run["inputs"]["barrier_parameters"] == {"a": 0.1}
     t = [float(row["t"]) for row in table]
@@ -150,7 +151,7 @@ def test_counts(command, tmp_path):
     )
     assert json.loads((tmp_path / "a.json").read_text())["mean"] == ["inf"]
     line = "counts matern32 --barrier 0 --t-max 2 --method montecarlo --paths 500 --seed 4"
-    assert "seed=4" in command(line)[1]
+    assert f"seed={shifted(4)}" in command(line)[1]
 
 
 def test_models_and_derive(command):

@@ -82,6 +82,15 @@ def test_a_start_that_may_be_the_maximum_is_an_atom():
     assert largest.cdf(0) == pytest.approx(0.5, abs=0.02)
 
 
+def test_an_exact_reading_is_a_floor():
+    process = Process("exp(-tau**2/2)").observed([1, 2], [1.0, 0.3])
+    largest = maximum(process, 4, rtol=0.02, rng=0)
+    passed = symfpt.first_passage(process, 1.3, 4, rtol=0.01, rng=1)
+    value, error = largest.sf(1.3, with_error=True)
+    assert abs(value - passed.cdf) < ERRORS * math.hypot(error, passed.error)
+    assert (largest.cdf(0.999), largest.quantile(0)) == pytest.approx((0, 1))
+
+
 def test_local_deviations():
     # Pocock's constant for five looks.
     band = maximum(BROWNIAN, side="both", standardised=True, at=[1, 2, 3, 4, 5], rng=0)
