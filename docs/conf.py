@@ -26,6 +26,7 @@ myst_fence_as_directive = ["math"]
 myst_heading_anchors = 3
 default_role = "py:obj"
 autodoc_typehints = "none"
+autodoc_default_options = {"members": True, "inherited-members": "BaseException"}
 numpydoc_show_class_members = False
 toc_object_entries_show_parents = "hide"
 

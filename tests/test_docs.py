@@ -87,6 +87,7 @@ def test_the_citation_has_this_version():
 def test_every_public_name_is_in_the_reference():
     for name in symfpt.__all__:
         assert f"`{name}" in text_of("reference.md")
+        assert re.search(rf":: {name}\b", text_of("api.rst"))
     assert sorted(symfpt._HOMES) == symfpt.__all__
 
 
