@@ -135,6 +135,10 @@ def crossing_counts(
     -------
     CrossingCounts
 
+    References
+    ----------
+    S. Baghram et al., Phys. Rev. E 99, 062101 (2019), for the Fano factor from n1 and n2.
+
     Examples
     --------
     >>> import symfpt
