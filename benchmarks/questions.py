@@ -10,6 +10,7 @@ from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
+from scipy.stats import kstwobign
 
 from benchmarks.pages import hardware, replace_table
 from symfpt import Process, first_passage, maximum, passage_moments, persistence
@@ -29,7 +30,7 @@ def known_values() -> list[tuple[str, float, Callable[[], tuple[float, float]]]]
     return [
         (
             "Brownian bridge, 95% level of the largest absolute value (Kolmogorov)",
-            1.3580986,
+            float(kstwobign.isf(0.05)),
             lambda: maximum(bridge, 1, side="both").isf(0.05, with_error=True),
         ),
         (

@@ -12,7 +12,7 @@ from tests.seeds import ERRORS, FALSE_ALARM
 OPTIONS = {
     "hertz": {},
     "stratonovich": {},
-    "series": {"order": 2},
+    "series": {"order": 3},
     "montecarlo": {"paths": 20_000, "steps": 200},
     "converged": {"rtol": 5e-3},
 }
