@@ -37,7 +37,7 @@ def single_rate(law: Law, wall: Wall, t: Array) -> Array:
     with np.errstate(all="ignore"):
         mean, deviation = xv / xx * height - slope, np.sqrt(np.maximum(vv - xv**2 / xx, TINY))
         density = normal_density(height / np.sqrt(xx)) / np.sqrt(xx)
-        return np.where(density > 0, density * deviation * positive_mean(mean / deviation), 0.0)
+        return np.where(density > 0, density * (deviation * positive_mean(mean / deviation)), 0.0)
 
 
 def pair_rate(

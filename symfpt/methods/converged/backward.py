@@ -12,10 +12,11 @@ import numpy as np
 from scipy.special import ndtr
 
 from symfpt.methods.converged.deviates import NET_SIZE, Words, normal_tables
+from symfpt.methods.converged.factors import Factors
 from symfpt.methods.converged.loops import Tally, Views
 from symfpt.methods.converged.misfit import Grid
 from symfpt.methods.converged.sampler import Sampler, by_side_of_z, choose_line, limits
-from symfpt.methods.converged.stretch import FIRST_DEPTHS, Factors, Stretch
+from symfpt.methods.converged.stretch import FIRST_DEPTHS, Stretch
 from symfpt.methods.converged.survey import Survey
 from symfpt.problem.landmarks import FAR, standardise
 from symfpt.support.arrays import Array

@@ -12,8 +12,6 @@ from symfpt.support.notes import Note
 
 # An error is a 99% half-width, and a true result is hardly ever this many of them away.
 IMPOSSIBLE = 2.0
-# The survey's count of crossings is right to this share.
-COUNT_ERROR = 0.01
 
 
 def checked(
@@ -28,8 +26,8 @@ def checked(
     lower = np.maximum.accumulate(np.minimum(ndtr(-survey.distances[:, 1:]).sum(axis=0), 1.0))
     upper = np.ones(t.size)
     if survey.count.exact:
-        crossings = (1 + COUNT_ERROR) * problem.start_inside * survey.count.counts[1:]
-        upper = np.minimum(problem.start_outside + crossings, 1.0)
+        crossings = problem.start_inside * survey.count.at_most(t)
+        upper = np.clip(problem.start_outside + crossings, lower, 1.0)
     outside = np.maximum(lower - found.cdf, found.cdf - upper)
     broken = outside > IMPOSSIBLE * found.error + 1e-12 * found.cdf + np.finfo(float).tiny
     if not broken.any():

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.interpolate import pchip_interpolate
 from scipy.special import erf, zeta
 
 from symfpt.methods.converged.scales import Scales, scales_of
@@ -25,18 +26,26 @@ SIEGMUND = float(-zeta(0.5) / np.sqrt(2 * np.pi))
 # the table. At 1/2 it is exact, and beyond 1 it only speeds convergence.
 GAIN_BY_EXPONENT = {
     0.0: 0.15,
-    0.05: 0.195,
-    0.1: 0.232,
-    0.2: 0.28,
-    0.3: 0.309,
-    0.4: 0.328,
+    0.05: 0.1962,
+    0.1: 0.2301,
+    0.2: 0.2761,
+    0.3: 0.3060,
+    0.4: 0.3265,
     0.5: SIEGMUND * (2 - np.sqrt(2)),
-    0.75: 0.345,
+    0.75: 0.365,
     2.0: 0.31,
 }
 # The table's relative error. Below exponent 0.1 a gain depends on the height of the wall and the
 # length of the window, and towards 0 it is known only within its own size.
-GAIN_ERROR_BY_EXPONENT = {0.0: 1.0, 0.1: 0.05, 0.2: 0.004, 0.5: 0.001, 0.6: 0.02}
+GAIN_ERROR_BY_EXPONENT = {
+    0.0: 1.0,
+    0.1: 0.05,
+    0.2: 0.003,
+    0.5: 0.001,
+    0.6: 0.02,
+    0.75: 0.02,
+    1.0: 0.3,
+}
 # From this exponent on the bias is proportional to the offset, and extrapolation alone removes it.
 SMOOTH_EXPONENT = 1.25
 # Paths count as white noise where their exponent is below this share of that at the finest scale.
@@ -158,7 +167,7 @@ def _effective(missed: Array, decay: Array) -> Array:
 
 def _gains(offsets: Array, exponents: Array) -> tuple[Array, Array]:
     """Return the gains and their relative errors, by depth and cell."""
-    gains = _look_up(GAIN_BY_EXPONENT, exponents) * offsets
+    gains = np.interp(exponents, *_gain_curve()) * offsets
     # The table is for paths that look the same at all scales.
     errors = _look_up(GAIN_ERROR_BY_EXPONENT, exponents)
     errors += abs(np.diff(exponents, axis=0, append=exponents[-1:]))
@@ -183,6 +192,15 @@ def _gain_under_drift() -> tuple[Array, Array]:
 
     gain = highest(drifts / np.sqrt(2)) / np.sqrt(2) - highest(drifts)
     return np.append(0.0, drifts), np.append(1.0, gain / (SIEGMUND * (1 - np.sqrt(0.5))))
+
+
+@functools.cache
+def _gain_curve() -> tuple[Array, Array]:
+    """Return the table of gains, filled in smoothly."""
+    exponents = np.linspace(0, 2, 401)
+    return exponents, pchip_interpolate(
+        list(GAIN_BY_EXPONENT), list(GAIN_BY_EXPONENT.values()), exponents
+    )
 
 
 def _look_up(table: dict[float, float], exponents: Array) -> Array:

@@ -49,7 +49,9 @@ def _directions() -> Words:
 
 def scrambled_nets(rng: np.random.Generator, replicates: int, dimensions: int) -> Words:
     """Return, by replicate and coordinate, the scrambled direction numbers and a shift."""
-    nets = rng.integers(NET_SIZE, size=(replicates, dimensions, BITS + 1), dtype=np.uint16)
+    # The same numbers are drawn for any dimensions, so that a change of rank changes little.
+    nets = rng.integers(NET_SIZE, size=(replicates, SOBOL_DIMENSIONS, BITS + 1), dtype=np.uint16)
+    nets = np.ascontiguousarray(nets[:, :dimensions])
     _scramble(_directions(), nets)
     return nets
 

@@ -99,7 +99,8 @@ class Distribution:
         cdf, pdf, pdf_error = (rows[walls].sum(axis=0) for rows in by_wall)
         error = self._error(-1 if self.wall is None else self.wall, t)
         error = np.minimum(
-            error, np.maximum(cdf, (2 if self.count.exact else MOST_PER_CLUSTER) * self.count(t))
+            error,
+            np.maximum(cdf, (2 if self.count.exact else MOST_PER_CLUSTER) * self.count.at_most(t)),
         )
         start = sum(self.beyond[walls])
         error = np.where(t > 0, self.inside * error, 0.0) + 1e-13 * np.minimum(

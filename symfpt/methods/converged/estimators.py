@@ -13,10 +13,14 @@ from symfpt.methods.converged.survey import Survey
 from symfpt.problem.problem import Problem
 
 # The share of the tolerance for each halving of a factor.
-MISFIT_SHARE = 0.05
+MISFIT_SHARE, MOST_SLACK = 0.05, 5.0
+# The misfit is an estimate of first order, which holds only while it is small.
+MOST_MISFIT = 3e-3
 # Plain paths are the cheaper for passages more likely than the first probability. Below the second,
 # they would misjudge their own variance.
 COMMON, RARE = 0.4, 0.02
+# With this many crossings, anchoring one of them helps little.
+MANY_CROSSINGS = 4.0
 # The finer levels of rough anchored paths cost this much more, in standard deviations, than their
 # coarsest level suggests, since those paths cross far lower walls than the finer grid's.
 ROUGH_ANCHOR_PENALTY = 2.0
@@ -42,8 +46,21 @@ def begin(
         problem, survey, piece.start, piece.end, fineness, piece.first
     )
     corrections = continuity(problem, knots, np.diff(passed))
-    stretch = Stretch(problem, knots, halvings, passed, corrections, MISFIT_SHARE * rtol)
     crossings = float(np.diff(survey.count(knots[[0, -1]]))[0])
+    # A piece with a small share of the passages may have a larger relative error.
+    slack = (
+        1.0
+        if piece.start > 0
+        else np.sqrt(min(survey.count.counts[-1], 1.0) / np.clip(crossings, 1e-300, 1.0))
+    )
+    stretch = Stretch(
+        problem,
+        knots,
+        halvings,
+        passed,
+        corrections,
+        min(MISFIT_SHARE * rtol * np.clip(slack, 1, MOST_SLACK), MOST_MISFIT),
+    )
     if not (problem.stationary and survey.count.exact):
         if piece.end < problem.window and crossings < 2 * EARLY_CROSSINGS:
             return Multilevel(Anchored(stretch, forward_factors(stretch)), (*key, 2), budget)
@@ -74,7 +91,7 @@ def forward(
         return anchored
     extend(plain.add_level(), budget)
     probability = _last(plain)
-    if probability > COMMON:
+    if probability > (RARE if crossings > MANY_CROSSINGS else COMMON):
         return plain
     if probability < RARE:
         return anchored

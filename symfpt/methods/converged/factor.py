@@ -41,6 +41,8 @@ DROPPED_MARGIN, STATE_MARGIN = 8.0, 20.0
 UNKNOWN_MEAN = 10.0
 # A correlation that the exact factor misses by more than this is not rounding.
 INDEFINITE = 1e-5
+# Unless a node has less than this share of the largest standard deviation.
+FAINT = 1e-3
 # Up to this many nodes, the variance of each is checked. The work grows as their square.
 LARGEST_CHECKED = 600
 CACHE_LINE = 64
@@ -104,12 +106,23 @@ def dense_factor(grid: Grid, dtype: Any) -> Factor:
             "parameters, or shorten the window."
         )
     nugget = NUGGET[np.dtype(dtype).itemsize]
-    packed, pivots, rank, _ = dpstrf(matrix, tol=nugget, lower=1)
+    # Equal pivots would be ordered by their rounding, and a result would jump with the parameters.
+    probe = np.cos(np.arange(size) ** 2.0)
+    # Nodes of next to no variance come last, since their correlations may be mostly rounding.
+    share = np.minimum(
+        grid.inverse[grid.inverse > 0].min(initial=np.inf)
+        / np.maximum(grid.inverse, np.finfo(float).tiny),
+        1.0,
+    )
+    unequal = (1 + probe / 100) * np.where(share < FAINT, 0.1, 1.0)
+    packed, pivots, rank, _ = dpstrf(matrix * unequal * unequal[:, None], tol=nugget, lower=1)
     root = np.zeros((size, max(rank, 1)))
     if matrix.diagonal().max() > nugget:
-        root[pivots - 1, :rank] = np.tril(packed[:, :rank])
-    probe = np.cos(np.arange(size) ** 2.0)
-    misfit = abs(root @ (probe @ root) - matrix @ probe).max() / np.sqrt(size)
+        root[pivots - 1, :rank] = np.tril(packed[:, :rank]) / unequal[pivots - 1, None]
+    weight = np.minimum(share / FAINT, 1.0) ** 2
+    misfit = abs(
+        weight * (root @ (weight * probe @ root) - matrix @ (weight * probe))
+    ).max() / np.sqrt(size)
     if misfit > INDEFINITE:
         raise SymfptError(
             f"The covariance is not positive semidefinite on a grid of {size} times (its factor "
@@ -119,8 +132,8 @@ def dense_factor(grid: Grid, dtype: Any) -> Factor:
     leading = root[:, : 2 * SOBOL_DIMENSIONS]
     weights = grid.importance / (grid.importance.max() or 1) + nugget
     leading[:] = leading @ np.linalg.eigh((leading.T * weights) @ leading)[1][:, ::-1]
-    # A fixed sign keeps a result continuous in the parameters.
-    leading *= np.where(np.exp(np.linspace(0, 1, size)) * weights @ leading < 0, -1, 1)
+    # So would it with the signs of the axes.
+    leading *= np.where(probe @ leading < 0, -1, 1)
 
     rank = root.shape[1]
     node, column = np.nonzero(abs(root) > np.finfo(dtype).eps ** 1.5)
@@ -150,9 +163,10 @@ def state_space_factor(grid: Grid, dtype: Any, allowed: float) -> Factor:
     size, check = grid.distance.size, Probes(grid, slice(None))
     edges = [*range(0, size, BLOCK), size]
     rows = np.empty(size, np.uint32)
+    covariance = grid.quickly() if grid.quickly else grid.covariance
     # Each node has a deviate, and these come first.
     state, used, parts = np.zeros(0, int), size, []
-    for block in blocks(grid.covariance, edges, STATE_MARGIN * allowed / check.total):
+    for block in blocks(covariance, edges, STATE_MARGIN * allowed / check.total, grid.inverse):
         matrix = np.vstack([block.values, block.update])
         sources = np.append(state, np.arange(block.nodes.start, block.nodes.stop))
         row, column = np.nonzero(abs(matrix) > np.finfo(dtype).eps)

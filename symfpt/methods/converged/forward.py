@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from symfpt.methods.converged.crossings import Crossings
 from symfpt.methods.converged.deviates import Words
+from symfpt.methods.converged.factors import Factors
 from symfpt.methods.converged.loops import Conditioning, Tally, Views
 from symfpt.methods.converged.sampler import (
     Inputs,
@@ -19,7 +20,7 @@ from symfpt.methods.converged.sampler import (
     limits,
     uniforms,
 )
-from symfpt.methods.converged.stretch import Factors, Stretch
+from symfpt.methods.converged.stretch import Stretch
 from symfpt.methods.converged.survey import increments
 from symfpt.support.arrays import Array
 

@@ -188,7 +188,8 @@ def simulate(
         Likewise, if paths are conditioned, the node at which each crosses. Rows 1 and 2 of `inputs`
         are then its signed value there and its innovation at the node before.
     nets, streams
-        By replicate: the net for the first deviates, and the state that picks the others.
+        By replicate: the net for the first deviates, and the seed of the others. A path
+        is the same however many rows and blocks there are.
     normals
         The normal quantiles in order, and then shuffled.
     sums
@@ -198,10 +199,10 @@ def simulate(
     words = np.empty((nets.shape[1], LANES), np.uint16)
     path, spare = work[0], work[-1]
     for replicate in range(len(nets)):
-        state = streams[replicate]
         net_block(nets[replicate], -1, words)
         for block in range(inputs.shape[1]):
             net_block(nets[replicate], first_block + block, words)
+            state = _mixed(streams[replicate] + np.uint64(first_block + block))
             for row in range(len(words)):
                 for lane in range(LANES):
                     path[row, lane] = quantiles[words[row, lane]]
@@ -221,6 +222,14 @@ def simulate(
                 store(given, 0, where_positive(load(given, 0) / count, count))
             for view in range(len(views.strides)):
                 _scan(line, views, view, tally, path, z, given, sums[replicate, view])
+
+
+@compiled
+def _mixed(seed: np.uint64) -> np.uint64:
+    """Return a state that bears no linear relation to those of the next seeds."""
+    for _ in range(3):
+        seed = (seed ^ (seed >> np.uint64(32))) * MULTIPLIER
+    return seed
 
 
 @compiled

@@ -115,7 +115,8 @@ def knots_of(
     count = min(max(cells[-1] + kinks.size, edges.size), MOST_CELLS)
     halvings = max(int(np.ceil(np.log2(count / DENSE_CELLS))), 0)
     # Rounding coarsely keeps the mesh, and so the samples, the same for nearby parameters.
-    count = int(4 * np.ceil(count / 2**halvings / 4)) << halvings
+    unit = 4 if halvings else 8 if count <= 32 else 16
+    count = int(unit * np.ceil(count / 2**halvings / unit)) << halvings
     spare = count - (edges.size - 1)
     index = np.arange(edges.size) + np.round(reached / reached[-1] * spare).astype(int)
     knots = np.interp(np.interp(np.arange(count + 1), index, reached), cells, times)

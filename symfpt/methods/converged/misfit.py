@@ -29,6 +29,7 @@ class Grid:
     distance: Array  # to the nearest wall
     inverse: Array  # of the standard deviation
     importance: Array  # of each node for the answer
+    quickly: Callable[[], Covariance] | None = None  # gives a quicker covariance for many pairs
 
 
 class Probes:

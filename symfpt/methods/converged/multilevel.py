@@ -119,7 +119,8 @@ class Level:
 
     def _scrambled(self, index: int) -> Any:
         rng = np.random.default_rng([*self.key, index])
-        return scrambled_nets(rng, REPLICATES, self.sampler.dimensions)
+        nets = scrambled_nets(rng, REPLICATES, self.sampler.dimensions)
+        return nets, rng.integers(2**64, size=REPLICATES, dtype=np.uint64)
 
     def tasks(self, blocks: int) -> list[tuple[slice, Callable[[], Array]]]:
         """Return the tasks that bring the level to `blocks`. They depend on the problem alone."""
@@ -132,7 +133,9 @@ class Level:
             together = size // len(span)
             for replicate in range(0, REPLICATES, together):
                 rows, key = slice(replicate, replicate + together), (*self.key, start, replicate, 1)
-                run = functools.partial(self.sampler.sums, self._net(net)[rows], span, skipped, key)
+                run = functools.partial(
+                    self.sampler.sums, *(part[rows] for part in self._net(net)), span, skipped, key
+                )
                 tasks.append((rows, run))
             start += len(span)
         return tasks
@@ -236,7 +239,13 @@ class Multilevel:
         terms = [a - b for a, b in zip(fine, coarse, strict=True)]
         self._drop_useless_base(fine, terms)
         top = self.levels[-1]
-        bias, model = 0 * terms[0], top.sampler.factor.misfit * abs(fine[-1].mean(axis=0))
+        # A relative error of the hazard moves a nearly certain passage little.
+        unextrapolated = sum(term.mean(axis=0) for term in terms)
+        sf = np.clip(1 - unextrapolated.sum(axis=0), 0.0, 1.0)
+        exposure = abs(unextrapolated) * np.minimum(
+            sf * (1 - np.log(sf + np.finfo(float).tiny)), 1.0
+        )
+        bias, model = 0 * terms[0], top.sampler.factor.misfit * exposure
         if self.stretch.continuity:
             depths = [level.depth for level in self.levels[-3:]]
             before, last, remainder = self.stretch.continuity.richardson(depths)

@@ -82,7 +82,14 @@ class Sampler:
         work *= 1 if self.factor.dtype == np.float32 else DOUBLE_PRECISION_WORK
         return float(work + self.inputs.work + DEVIATE_WORK * self.dimensions)
 
-    def sums(self, nets: Words, blocks: range, skipped: int, key: tuple[int, ...]) -> Array:
+    def sums(
+        self,
+        nets: Words,
+        streams: NDArray[np.uint64],
+        blocks: range,
+        skipped: int,
+        key: tuple[int, ...],
+    ) -> Array:
         """Return what `loops.simulate` adds up over some blocks of each net."""
         rng, dtype, own = np.random.default_rng(key), self.factor.dtype, self.inputs.dimensions
         shape = len(nets), len(blocks), LANES
@@ -101,7 +108,7 @@ class Sampler:
             np.zeros((0, 0, 0), np.int32) if steps is None else steps.reshape(shape),
             np.ascontiguousarray(nets[:, own:]),
             blocks.start,
-            rng.integers(2**64, size=len(nets), dtype=np.uint64),
+            streams,
             normal_tables(dtype),
             self.factor.workspace(2 if self.conditioning else 1),
             sums,

@@ -49,7 +49,12 @@ class Population:
         while edges[-1] < size:
             reach = int(np.searchsorted(expected, expected[edges[-1] - 1] + MOST_CROSSINGS))
             edges.append(min(max(reach, edges[-1] + 1), edges[-1] + MOST_NODES, size))
-        first, *later = blocks(stretch.grid(depth).covariance, edges, stretch.misfit)
+        first, *later = blocks(
+            stretch.covariance(depth, quickly=True),
+            edges,
+            stretch.misfit,
+            stretch.nodes(depth).inverse,
+        )
         sizes, lengths, columns, weights = [], [np.zeros(1, int)], [], []
         for _, values, update in later:
             matrix, count = np.vstack([values, update]), len(values)

@@ -21,6 +21,8 @@ Covariance = Callable[[Any, Any], Array]
 # Smooth paths are singular on a grid. The least of these variances that lets a block be factored is
 # added to each node; its effect is measured with the rest of the factor's misfit.
 NUGGETS = (1e-11, 1e-9, 1e-7)
+# Next, shares of the largest variance, for a law whose rounding does not shrink with a node's own.
+FAINT_NUGGETS = (1e-14, 1e-12, 1e-10)
 
 
 class Block(NamedTuple):
@@ -31,15 +33,21 @@ class Block(NamedTuple):
     update: Array
 
 
-def blocks(covariance: Covariance, edges: list[int], tolerance: float) -> Iterator[Block]:
-    """Yield the blocks between `edges`. A state's entry that moves no node by `tolerance` is dropped."""
+def blocks(
+    covariance: Covariance, edges: list[int], tolerance: float, inverse: Array
+) -> Iterator[Block]:
+    """Yield the blocks between `edges`. A state's entry that moves no node by `tolerance` is dropped.
+
+    `inverse` is 1 over each node's standard deviation, by which `covariance` has been scaled.
+    """
     size = edges[-1]
     loadings = np.zeros((size, 0))
+    faintness = np.maximum(inverse / inverse[inverse > 0].min(initial=np.inf), 1.0) ** 2
     for start, end in itertools.pairwise(edges):
         count = end - start
         rest = covariance(np.arange(start, size)[:, None], np.arange(start, end))
         rest = rest - loadings @ loadings[:count].T
-        for nugget in NUGGETS:
+        for nugget in (*NUGGETS, *(each * faintness[start:end] for each in FAINT_NUGGETS)):
             root, failed = dpotrf(rest[:count] + nugget * np.eye(count), lower=1)
             if not failed:
                 break

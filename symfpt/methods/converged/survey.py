@@ -35,6 +35,8 @@ HURST_RANGE = (0.05, 1.0)
 # A wall sweeps over all paths when it goes from this many deviations above them to as many below.
 SWEEP = 6.0
 SHORTEST_SWEEP = 1e-9
+# Where the rate is well resolved, its integral is right to this share.
+COUNT_ERROR = 0.01
 # The relative gap of a one-sided difference.
 DIFFERENCE = 1e-8
 
@@ -73,6 +75,12 @@ class CrossingCount:
         reached = np.interp(t, self.times, self.log_rate)
         since = t - self.times[before]
         return self.counts[before] + since * _mean_rate(self.log_rate[before], reached)
+
+    def at_most(self, t: Array) -> Array:
+        """Return a bound on the true count. Far out in a tail, the table is coarse."""
+        return self(t) * np.exp(
+            np.minimum(COUNT_ERROR + 3 * np.interp(t, self.times, self.rate_error), 300)
+        )
 
     def time_of(self, count: Array | float) -> Array:
         """Return about when the count is reached, or the window's end."""
@@ -263,8 +271,9 @@ def _cluster_rate(problem: Problem, t: Array, distances: Array, speed: Array) ->
         earlier = t * (1 - DIFFERENCE)
         deviation, heights = walls_at(problem, earlier)
         approach = (standardise(heights, deviation) - distances) / (t - earlier)
-    outward = np.maximum(approach, 0) + speed**2 / np.pi / (
-        np.hypot(approach, np.sqrt(2 / np.pi) * speed) + abs(approach)
+    outward = np.maximum(approach, 0) + speed / np.pi * (
+        speed
+        / (np.hypot(approach, np.sqrt(2 / np.pi) * speed) + abs(approach) + np.finfo(float).tiny)
     )
     return np.exp(-(distances**2) / 2) * outward / np.sqrt(2 * np.pi)
 

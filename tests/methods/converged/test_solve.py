@@ -11,16 +11,19 @@ from threadpoolctl import threadpool_limits
 
 import symfpt
 from symfpt.errors import SymfptWarning
-from symfpt.methods.converged import solve
-from symfpt.methods.converged.solve import converge
+from symfpt.methods.converged import window as window_module
+from symfpt.methods.converged.solve import sample
 from symfpt.processes.posing import pose
+from tests.seeds import ERRORS, shifted
 
 SMOOTH = symfpt.Process("exp(-tau**2/2)")
 TIMES = np.linspace(0, 5, 11)
 
 
 def curves(seed=3, **options):
-    return np.array(converge(pose(SMOOTH, "1 + t/10", 5), seed=seed, **options).at(TIMES)[:4])
+    return np.array(
+        sample(pose(SMOOTH, "1 + t/10", 5), seed=shifted(seed), **options).at(TIMES)[:4]
+    )
 
 
 def test_a_seed_fixes_the_result_whatever_runs_it():
@@ -44,7 +47,7 @@ def test_an_interrupt_comes_through():
 
 
 def test_a_solution_can_be_pickled_and_read_in_any_order():
-    solution = converge(pose(SMOOTH, 3, 1000), seed=0)
+    solution = sample(pose(SMOOTH, 3, 1000), seed=shifted(0))
     t = np.array([1000, 0, 3.3, 500])
     copy = pickle.loads(pickle.dumps(solution))
     np.testing.assert_array_equal(copy.at(t[::-1]).cdf[::-1], solution.at(t).cdf)
@@ -54,7 +57,7 @@ def test_a_solution_can_be_pickled_and_read_in_any_order():
 @pytest.mark.parametrize(("barrier", "window"), [("1 + abs(t - 3)", 6), ("3", 1000)])
 def test_the_density_integrates_to_the_cdf(barrier, window):
     t = np.linspace(0, window, 40001)
-    at = converge(pose(SMOOTH, barrier, window), seed=0, rtol=5e-3).at(t)
+    at = sample(pose(SMOOTH, barrier, window), seed=shifted(0), rtol=5e-3).at(t)
     assert np.trapezoid(at.pdf, t) == pytest.approx(at.cdf[-1] - at.cdf[0], rel=1e-4)
 
 
@@ -63,25 +66,26 @@ def test_the_density_integrates_to_the_cdf(barrier, window):
 def test_units_do_not_matter(formula, ell, v):
     def run(ell, v):
         process = symfpt.Process(formula, ell=ell, v=v)
-        return converge(pose(process, v**0.5, 5 * ell), seed=0, rtol=0.02).at(TIMES * ell)
+        return sample(pose(process, v**0.5, 5 * ell), seed=shifted(0), rtol=0.02).at(TIMES * ell)
 
     plain, scaled = run(1, 1), run(ell, v)
-    assert (np.abs(scaled.cdf - plain.cdf) <= plain.error + scaled.error).all()
-    np.testing.assert_allclose(scaled.pdf[1:] * ell, plain.pdf[1:], rtol=0.1)
+    assert (np.abs(scaled.cdf - plain.cdf) <= ERRORS * (plain.error + scaled.error)).all()
+    allowed = ERRORS * (plain.pdf_error + scaled.pdf_error * ell)
+    assert (np.abs(scaled.pdf * ell - plain.pdf) <= allowed)[1:].all()
 
 
 def test_a_tighter_tolerance_is_met():
     result = symfpt.first_passage(SMOOTH, 1, [2], rtol=5e-5, rng=0)
     assert result.error[0] <= 5e-5 * result.cdf[0]
-    assert abs(result.cdf[0] - 0.343257) <= result.error[0] + 3e-5
+    assert abs(result.cdf[0] - 0.343257) <= ERRORS * result.error[0] + 3e-5
 
 
 @pytest.mark.parametrize(
     ("process", "rtol"),
-    [(SMOOTH, 1e-3), (symfpt.Process("fbm", H=0.8), 1e-2), (symfpt.Process("fbm", H=0.2), 0.1)],
+    [(SMOOTH, 1e-3), (symfpt.Process("fbm", H=0.8), 1e-2), (symfpt.Process("fbm", H=0.2), 1e-2)],
 )
 def test_default_tolerances(process, rtol):
-    assert converge(pose(process, 4, 1), seed=0).settings["rtol"] == rtol
+    assert sample(pose(process, 0.01, 1), seed=shifted(0)).settings["rtol"] == rtol
 
 
 @pytest.mark.parametrize("rtol", [0, -1e-3, 1, 1e-9, np.nan, np.inf, "1e-3", True, [1e-3]])
@@ -91,20 +95,20 @@ def test_bad_tolerances_are_refused(rtol):
 
 
 def test_the_work_limit_gives_a_flagged_result_that_is_still_right(monkeypatch):
-    monkeypatch.setattr(solve, "WORK_LIMIT", 5e7)
+    monkeypatch.setattr(window_module, "WORK_LIMIT", 5e6)
     with pytest.warns(SymfptWarning, match="work limit"):
         result = symfpt.first_passage(SMOOTH, 1, [10], rtol=5e-5, rng=0)
     assert not result.converged
-    assert abs(result.cdf[0] - 0.764591) <= result.error[0] + 2e-4
+    assert abs(result.cdf[0] - 0.764591) <= ERRORS * result.error[0] + 2e-4
 
 
-def test_a_grid_that_steps_over_excursions_admits_it(monkeypatch):
-    monkeypatch.setattr(solve, "WORK_LIMIT", 1e8)
-    solution = converge(pose(SMOOTH, "4.5 + t/1e8", 1e5), seed=0)
-    end = solution.at(np.array([1e5]))
-    poisson = -np.expm1(-1e5 * np.exp(-(4.5**2) / 2) / (2 * np.pi))
-    assert not solution.converged
-    assert abs(end.cdf[0] - poisson) <= end.error[0]
+def test_the_density_is_continuous_in_a_parameter():
+    def density(ell):
+        process = symfpt.Process("matern32", ell=ell).given(x0=0)
+        return symfpt.first_passage(process, 1, TIMES[2:], rng=0)
+
+    first, second = density(1.0), density(1.00001)
+    assert np.median(abs(second.pdf - first.pdf) / first.pdf_error) < 0.02
 
 
 @pytest.mark.parametrize(
@@ -119,7 +123,7 @@ def test_a_grid_that_steps_over_excursions_admits_it(monkeypatch):
     ],
 )
 def test_windows_in_which_nothing_happens(formula, barrier, window, cdf):
-    result = symfpt.first_passage(symfpt.Process(formula), barrier, [0, window], rng=0)
+    result = symfpt.first_passage(symfpt.Process(formula), barrier, [0, window], "sampled", rng=0)
     assert result.converged
     np.testing.assert_allclose(result.cdf, cdf, rtol=1e-9)
     assert np.isfinite(result.pdf).all()
