@@ -18,12 +18,10 @@ class SymfptError(ValueError):
 class SymfptWarning(UserWarning):
     """A result was returned, but it needs the caveat in the message.
 
-    Notes
-    -----
-    The same text is in the result's ``notes``. To stop at any caveat, make it an error, as below.
-
     Examples
     --------
+    The same text is in the result's ``notes``. To stop at any caveat, make it an error:
+
     >>> import symfpt
     >>> import warnings
     >>> with warnings.catch_warnings(action="error", category=symfpt.SymfptWarning):

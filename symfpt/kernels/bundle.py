@@ -12,6 +12,8 @@ from symfpt.runtime.tracked import DERIVATIVE_BOUNDS
 
 # A table's entry under one of these is needed only by code that asks for that function.
 FUNCTION_KEYS = {*DERIVATIVE_BOUNDS, "power", "sqrt"}
+# A docstring's examples call symfpt, which a generated module does without.
+EXAMPLES = re.compile(r'\n\n +Examples\n +-+\n.*?(?=""")', re.DOTALL)
 
 
 @dataclass(eq=False)
@@ -138,7 +140,7 @@ def _text(source: Source, needed: set[Part]) -> str:
     for part in needed.intersection(source.parts):
         kept.update(part.lines)
         kept.difference_update(*(member.lines for member in part.members if member not in needed))
-    body = "\n".join(source.lines[index] for index in sorted(kept)).strip()
+    body = EXAMPLES.sub("", "\n".join(source.lines[index] for index in sorted(kept)).strip())
     summary = textwrap.indent(source.summary, "# ", lambda line: True)
     return body and re.sub(" +\n", "\n", f"{summary}\n\n\n{body}").lstrip()
 
