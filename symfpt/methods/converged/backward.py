@@ -103,7 +103,7 @@ class Backward:
             np.array(weights, np.uint32),
         )
         times = stretch.nodes(depth).times
-        tally = Tally(1, 2**depth, np.zeros(times.size, np.uint32), times)
+        tally = Tally(1, 2**depth, np.zeros(times.size, np.uint32), np.ascontiguousarray(times))
         return Sampler(factor, line, views, tally, _Speeds(self.controlled), 1)
 
     def passed(self, means: Array, reference: Array) -> Array:

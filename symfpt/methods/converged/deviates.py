@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy.special import ndtri
 
 from symfpt.methods.converged.lanes import LANES, compiled
-from symfpt.methods.converged.loops import Reals, net_block
+from symfpt.methods.converged.loops import Reals, net_block, start_net
 
 BITS = 16
 NET_SIZE = 2**BITS
@@ -76,7 +76,7 @@ def net_points(nets: Words, first_block: int, blocks: int) -> Words:
     points = np.empty((nets.shape[1], len(nets), blocks, LANES), np.uint16)
     words = np.empty((nets.shape[1], LANES), np.uint16)
     for replicate in range(len(nets)):
-        net_block(nets[replicate], -1, words)
+        start_net(nets[replicate], words)
         for block in range(blocks):
             net_block(nets[replicate], first_block + block, words)
             for axis in range(len(words)):

@@ -27,7 +27,7 @@ from symfpt.methods.converged.loops import (
 )
 from symfpt.methods.converged.misfit import Grid, Probes
 from symfpt.methods.converged.regression import regress
-from symfpt.methods.converged.state_space import blocks
+from symfpt.methods.converged.state_space import blocks, deviation_shares
 from symfpt.support.arrays import Array
 
 # The share of a node's variance that counts as rounding, by the bytes of a number.
@@ -109,11 +109,7 @@ def dense_factor(grid: Grid, dtype: Any) -> Factor:
     # Equal pivots would be ordered by their rounding, and a result would jump with the parameters.
     probe = np.cos(np.arange(size) ** 2.0)
     # Nodes of next to no variance come last, since their correlations may be mostly rounding.
-    share = np.minimum(
-        grid.inverse[grid.inverse > 0].min(initial=np.inf)
-        / np.maximum(grid.inverse, np.finfo(float).tiny),
-        1.0,
-    )
+    share = deviation_shares(grid.inverse)
     unequal = (1 + probe / 100) * np.where(share < FAINT, 0.1, 1.0)
     packed, pivots, rank, _ = dpstrf(matrix * unequal * unequal[:, None], tol=nugget, lower=1)
     root = np.zeros((size, max(rank, 1)))

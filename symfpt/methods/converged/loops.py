@@ -143,23 +143,26 @@ def step_variances(factor: Regressions, rows: Indices, work: Reals) -> Array:
 
 
 @compiled
-def net_block(net: NDArray[np.uint16], block: int, words: NDArray[np.uint16]) -> None:
-    """Write one block of a digital net, given its direction numbers and, last, its shift."""
+def start_net(net: NDArray[np.uint16], words: NDArray[np.uint16]) -> None:
+    """Write a digital net's first block, unshifted, given its direction numbers."""
     for axis in range(len(words)):
-        first = net[axis, -1]
+        words[axis, 0] = 0
+        for bit in range(LANE_BITS):
+            for lane in range(1 << bit):
+                words[axis, lane + (1 << bit)] = words[axis, lane] ^ net[axis, bit]
+
+
+@compiled
+def net_block(net: NDArray[np.uint16], block: int, words: NDArray[np.uint16]) -> None:
+    """Turn any block of a net into another. The net's last column is its shift."""
+    for axis in range(len(words)):
+        change = net[axis, -1] ^ words[axis, 0]
         for bit in range(net.shape[1] - 1 - LANE_BITS):
             if block >> bit & 1:
-                first ^= net[axis, bit + LANE_BITS]
+                change ^= net[axis, bit + LANE_BITS]
         row = words[axis]
-        if block == -1:
-            row[0] = 0
-            for bit in range(LANE_BITS):
-                for lane in range(1 << bit):
-                    row[lane + (1 << bit)] = row[lane] ^ net[axis, bit]
-        else:
-            first ^= row[0]
-            for lane in range(LANES):
-                row[lane] ^= first
+        for lane in range(LANES):
+            row[lane] ^= change
 
 
 @compiled
@@ -199,7 +202,7 @@ def simulate(
     words = np.empty((nets.shape[1], LANES), np.uint16)
     path, spare = work[0], work[-1]
     for replicate in range(len(nets)):
-        net_block(nets[replicate], -1, words)
+        start_net(nets[replicate], words)
         for block in range(inputs.shape[1]):
             net_block(nets[replicate], first_block + block, words)
             state = _mixed(streams[replicate] + np.uint64(first_block + block))

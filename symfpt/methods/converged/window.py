@@ -38,7 +38,7 @@ HORIZON_CROSSINGS = 16.0
 # The share of the tolerance that may go to paths that are left at the horizon.
 LEFT_SHARE = 0.3
 # A stationary window this short, in the survey's lags, is not searched for memory or repeats.
-SHORT_WINDOW = 16.0
+SHORT_WINDOW = 24.0
 MOST_FINENESS = 16
 LATE_TIMES = 200
 # At a looser tolerance, nobody is after the early density.
