@@ -24,13 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from symfpt.processes.process import definition_of
     from symfpt.questions.counts import crossing_counts
     from symfpt.questions.describing import setting_name
 
     options.check_outputs(args)
-    t = [args.t_max] if args.t_max == float("inf") else options.times_from(args)[1:]
     given, side = options.barrier_from(args)
     process, (barrier,) = options.problem_from(args, options.single_values(args), [given], side)
+    start = definition_of(process).first_time
+    t = [args.t_max] if args.t_max == float("inf") else options.times_from(args, start)[1:]
     with options.executor_from(args) as executor:
         sampling = {
             "paths": args.paths,

@@ -221,7 +221,8 @@ def _inputs(args: argparse.Namespace, given: Collection[str]) -> ProcessInputs:
     return args.process_inputs
 
 
-def times_from(args: argparse.Namespace) -> "Array":
+def times_from(args: argparse.Namespace, start: float) -> "Array":
+    """Return equal steps from `start` to --t-max. A start past the end is refused later."""
     import numpy as np
 
     if not 0 < args.t_max < np.inf:
@@ -230,7 +231,7 @@ def times_from(args: argparse.Namespace) -> "Array":
         raise SymfptError(
             f"--points is {args.points}; give a whole number from 1 to {MOST_POINTS:,}."
         )
-    return np.linspace(0, args.t_max, args.points + 1)
+    return np.linspace(start if 0 < start < args.t_max else 0, args.t_max, args.points + 1)
 
 
 def check_outputs(args: argparse.Namespace) -> None:

@@ -55,16 +55,26 @@ def run(args: argparse.Namespace) -> int:
     settings = {name: getattr(args, name) for name in ("rtol", "order", "paths", "steps")}
     settings["relative_to"] = as_relative_to(args.relative_to)
     check_options(methods or DEFAULT_METHODS, settings)
-    t, seed = _times(args, looks), as_seed(args.seed)
-    request = Request(
-        t, methods, settings, seed, args.t0, looks, with_distances=True, with_plot=bool(args.plot)
-    )
+    watching.require_end(args)
+    seed = as_seed(args.seed)
     lists, (barriers, side) = options.parameter_lists(args), options.barriers_from(args)
     swept = [name for name, values in lists.items() if len(values) > 1]
     jobs: deque[Job] = deque()
+    request = None
     for values in combinations(lists, len(barriers)):
         process, read = options.problem_from(args, values, barriers, side)
         definition = replace(definition_of(process)) if swept else definition_of(process)
+        # The process says when it begins, and no parameter changes that.
+        request = request or Request(
+            _times(args, looks, definition.first_time),
+            methods,
+            settings,
+            seed,
+            args.t0,
+            looks,
+            with_distances=True,
+            with_plot=bool(args.plot),
+        )
         for barrier in read:
             labels = label_row({name: float(values[name]) for name in swept}, barrier.label)
             jobs.append(Job(definition, barrier, request, labels if swept or barriers[1:] else {}))
@@ -74,15 +84,13 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
-def _times(args: argparse.Namespace, looks: list[float] | None) -> Any:
-    """Return the looks, or else equal steps from --t0 to --t-max."""
+def _times(args: argparse.Namespace, looks: list[float] | None, first_time: float) -> Any:
+    """Return the looks, or else equal steps from the start of the watch to --t-max."""
     import numpy as np
 
     from symfpt.questions.arguments import as_window_times
 
-    watching.require_end(args)
     if looks is not None:
         end = max(looks) if args.t_max is None else args.t_max
         return np.unique(as_window_times([t for t in (*looks, end) if t <= end]))
-    t = options.times_from(args)
-    return np.linspace(args.t0, args.t_max, t.size) if 0 < args.t0 < args.t_max else t
+    return options.times_from(args, max(args.t0, first_time))
