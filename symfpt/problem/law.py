@@ -81,6 +81,11 @@ class Law(ABC):
         return None
 
     @property
+    def brownian_intensity(self) -> float | None:
+        """The constant c, if the covariance is proved to be c min(t, s)."""
+        return None
+
+    @property
     def precise(self) -> Gaussian | None:
         """Formulas that run in any arithmetic, which keep every digit of the rates."""
         return None
@@ -113,8 +118,22 @@ class Wall(Protocol):
 
 
 @runtime_checkable
+class StraightWall(Protocol):
+    """A wall that can tell whether its height is linear in time."""
+
+    @property
+    def line(self) -> tuple[float, float] | None:
+        """The height at t = 0 and the slope, if it is proved to be."""
+
+
+@runtime_checkable
 class PreciseWall(Wall, Protocol):
     """A wall that can be evaluated in any arithmetic."""
 
     def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         """Return the height and its slope."""
+
+
+def line_of(wall: Wall) -> tuple[float, float] | None:
+    """Return the height at t = 0 and the slope, if the wall is proved to be straight."""
+    return wall.line if isinstance(wall, StraightWall) else None

@@ -30,6 +30,9 @@ class Level(Protocol):
     @property
     def constant(self) -> bool: ...
 
+    @property
+    def linear(self) -> bool: ...
+
     def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         """Return the value and the slope."""
 
@@ -40,7 +43,7 @@ class Level(Protocol):
 @dataclass(frozen=True)
 class Fixed:
     value: Fraction
-    constant = True
+    constant = linear = True
 
     @property
     def text(self) -> str:
@@ -64,6 +67,10 @@ class Preimage:
     @property
     def constant(self) -> bool:
         return self.level.constant
+
+    @property
+    def linear(self) -> bool:
+        return self.constant
 
     def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         target, target_slope = self.level.at(m, t)
@@ -96,6 +103,10 @@ class Mirrored:
     @property
     def constant(self) -> bool:
         return self.level.constant
+
+    @property
+    def linear(self) -> bool:
+        return self.level.linear
 
     def at(self, m: Arithmetic, t: Tracked) -> list[Tracked]:
         return [-part for part in self.level.at(m, t)]

@@ -13,6 +13,7 @@ from symfpt.errors import SymfptError
 from symfpt.formula.names import canonical_name
 from symfpt.formula.values import exact_value, is_number
 from symfpt.processes.arguments import Number
+from symfpt.processes.dependence import is_linear
 from symfpt.runtime.bound import Bound
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES
@@ -81,6 +82,7 @@ class Curve:
             "Write the number into the formula",
         )
         self.constant: bool = formulas.constant
+        self.linear = self.constant or is_linear(formulas, "curve")
         self.bound = Bound(formulas, self.parameters)
 
     def __reduce__(self) -> tuple[Any, ...]:

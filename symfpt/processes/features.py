@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symfpt.problem.landmarks import survey_times
+from symfpt.processes.dependence import is_linear
 from symfpt.processes.intervals import INTERVALS, Interval
 from symfpt.processes.search import RESOLUTION, Findings, search
 from symfpt.runtime.bound import Bound, Gaussian
@@ -33,13 +34,15 @@ SECTIONS, ROUNDS = 128, 9
 @functools.lru_cache(maxsize=64)
 def formula_kinks(gaussian: Gaussian, window: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
     """Return the times and the lags of the features of a process's covariance and mean."""
+    if is_linear(gaussian.formulas, "mean") and is_linear(gaussian.formulas, "covariance", 3):
+        return (), ()
     times, lags = (functools.partial(gaussian.call, n) for n in ("time_switches", "lag_switches"))
     return _kinks(times, _search_process(gaussian, window), window), _kinks(lags, [], window)
 
 
 def level_kinks(level: "Level", window: float) -> tuple[float, ...]:
     """Return the times of the features of a barrier that is a formula."""
-    return () if level.constant else _kinks(level.switches, _search_level(level, window), window)
+    return () if level.linear else _kinks(level.switches, _search_level(level, window), window)
 
 
 def search_notes(
@@ -76,8 +79,8 @@ def _search_process(gaussian: Gaussian, window: float) -> list[Findings]:
         times = Interval.time("t", start, end), Interval.time("s", start, end), INTERVALS.number(0)
         return gaussian.call("covariance", INTERVALS, *times)[0]  # type: ignore[arg-type]
 
-    formulas = [] if gaussian.formulas.constant_mean else [_of_time(gaussian, "mean")]
-    if not gaussian.formulas.stationary:
+    formulas = [] if is_linear(gaussian.formulas, "mean") else [_of_time(gaussian, "mean")]
+    if not (gaussian.formulas.stationary or is_linear(gaussian.formulas, "covariance", 3)):
         formulas += [_of_time(gaussian, "variance"), covariance]
     return [search(formula, window) for formula in formulas]
 
@@ -86,7 +89,7 @@ def _search_level(level: Any, window: float) -> list[Findings]:
     # A mirror or a monotone transform keeps the features of the level inside it.
     while hasattr(level, "level"):
         level = level.level
-    is_formula = hasattr(level, "bound") and not level.constant
+    is_formula = hasattr(level, "bound") and not level.linear
     return [_search_curve(level.bound, window)] if is_formula else []
 
 

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from symfpt.codegen.cache import load_formulas
 from symfpt.errors import SymfptError
 from symfpt.problem.law import Diffusion
-from symfpt.processes.dependence import covariance_parameters
+from symfpt.processes.dependence import covariance_parameters, is_linear
 from symfpt.processes.features import formula_kinks
 from symfpt.processes.formula_diffusion import proved_diffusion
 from symfpt.processes.process_law import ProcessLaw
@@ -69,6 +69,19 @@ class FormulaLaw(ProcessLaw):
     @functools.cached_property
     def markov(self) -> Diffusion | None:
         return proved_diffusion(self) if self is self.representative else self.representative.markov
+
+    @functools.cached_property
+    def brownian_intensity(self) -> float | None:
+        if self is not self.representative:
+            return self.representative.brownian_intensity
+        if not is_linear(self.gaussian.formulas, "covariance", 3) or self._first_variance != 0:
+            return None
+        with MP_LOCK, Precise(CONSTANT_BITS) as m:
+            zero, one = m.number(0), m.number(1)
+            (with_start,) = self.gaussian.call("covariance", m, one, zero, one)
+            (variance,) = self.gaussian.call("covariance", m, one, one, zero)
+            doubt = abs(with_start.value) + with_start.error + variance.error
+            return float(variance.value) if doubt < DOUBLES.unit * variance.value else None
 
     def require_velocity(self) -> None:
         self.representative.gaussian.require_velocity()
@@ -187,9 +200,7 @@ class FormulaLaw(ProcessLaw):
         variance[later] = self._variance(t[later])
         return variance
 
-    def _between(
-        self, name: str, t: ArrayLike, s: ArrayLike, scale: Any, wanted: Any
-    ) -> Array:
+    def _between(self, name: str, t: ArrayLike, s: ArrayLike, scale: Any, wanted: Any) -> Array:
         """Evaluate a function of two times where it is `wanted`, and return 0 elsewhere."""
         early, late = np.minimum(t, s, dtype=float), np.maximum(t, s, dtype=float)
         if wanted.all():

@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from symfpt.processes.curves import Parameters, Transform
 from symfpt.processes.features import level_kinks, search_notes
 from symfpt.processes.process_law import Accuracy
 from symfpt.processes.recorded_formula import RecordedFormula
+from symfpt.runtime.bound import CONSTANT_BITS
 from symfpt.runtime.evaluate import Formula, evaluate
+from symfpt.runtime.precise import MP_LOCK, Precise
 from symfpt.support.arrays import Array
 from symfpt.support.notes import Note
 
 if TYPE_CHECKING:
     from symfpt.processes.barriers import Level
+
+LONG_EPSILON = float(np.finfo(np.longdouble).eps)
 
 
 class TimeCurve(ABC):
@@ -58,8 +62,8 @@ class TimeCurve(ABC):
 class InDoubles:
     """A formula's value and slope as doubles."""
 
-    def __init__(self, what: str, at: Formula, constant: bool) -> None:
-        self._arguments = what, at, constant
+    def __init__(self, what: str, at: Formula, constant: bool, linear: bool) -> None:
+        self._arguments = what, at, constant, linear
         self._orders = [RecordedFormula(what, lambda m, t, i=i: [at(m, t)[i]]) for i in (0, 1)]
         self._is_constant = constant
 
@@ -69,12 +73,36 @@ class InDoubles:
 
     @functools.cached_property
     def _constant(self) -> float:
-        what, at, _ = self._arguments
+        if self.line is not None:
+            return float(self.line[0])
+        what, at, *_ = self._arguments
         return float(evaluate(what, lambda m, t: at(m, t)[:1], [0.0])[0])
+
+    @functools.cached_property
+    def line(self) -> NDArray[np.longdouble] | None:
+        """The value at t = 0 and the slope, if the formula is linear and they have all digits."""
+        _, at, _, linear = self._arguments
+        if not linear:
+            return None
+        with MP_LOCK, Precise(CONSTANT_BITS) as m:
+            parts = at(m, m.number(0))
+            highs = [float(part.value) for part in parts]
+            lows = [float(part.value - high) for part, high in zip(parts, highs, strict=True)]
+            for part, high in zip(parts, highs, strict=True):
+                if not float(part.error) <= LONG_EPSILON * abs(high) < np.inf:
+                    return None
+        return np.array(highs, np.longdouble) + lows
 
     def __call__(self, t: ArrayLike, order: int) -> Array:
         if self._is_constant:
             return np.full(np.shape(t), 0.0 if order else self._constant)
+        if self.line is not None:
+            first, slope = self.line
+            if order:
+                return np.full(np.shape(t), float(slope))
+            # Long doubles keep the digits near a zero, and what is only their rounding is 0.
+            values = (first + slope * np.asarray(t, dtype=float)).astype(float)
+            return values * (abs(values) > 2 * LONG_EPSILON * abs(float(first))) + 0.0
         return self._orders[order]([t])[0] + np.zeros(np.shape(t))
 
 
@@ -105,7 +133,7 @@ class FormulaCurve(TimeCurve):
 
     @functools.cached_property
     def _doubles(self) -> InDoubles:
-        return InDoubles(self.what, self.level.at, self.constant)
+        return InDoubles(self.what, self.level.at, self.constant, self.level.linear)
 
 
 @dataclass(frozen=True)

@@ -77,7 +77,7 @@ def _differ(first: Tracked, second: Tracked) -> Array:
 @functools.lru_cache(maxsize=64)
 def check_positive(law: "FormulaLaw", window: float) -> None:
     """Refuse a covariance that is not positive semidefinite on grids of many scales in a window."""
-    if law.gaussian.formulas.markov and _is_sound_chain(law, window):
+    if law.brownian_intensity or (law.gaussian.formulas.markov and _is_sound_chain(law, window)):
         return
     steps = np.arange(1, GRID_POINTS + 1) / GRID_POINTS
     _check_grid(law, window * 1.5 ** -np.arange(GRID_POINTS)[::-1])

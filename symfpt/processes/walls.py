@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symfpt.problem.law import PreciseWall, Wall
+from symfpt.processes.dependence import is_linear
 from symfpt.processes.formula_law import FormulaLaw
 from symfpt.processes.process_law import ProcessLaw
 from symfpt.processes.time_curve import FormulaCurve, InDoubles, TimeCurve
@@ -41,7 +42,13 @@ class FormulaWall:
 
     @functools.cached_property
     def _heights(self) -> InDoubles:
-        return InDoubles("barrier or mean", self.at, self.constant)
+        linear = self.level.linear and is_linear(self.law.gaussian.formulas, "mean")
+        return InDoubles("barrier or mean", self.at, self.constant, linear)
+
+    @property
+    def line(self) -> tuple[float, float] | None:
+        line = self._heights.line
+        return None if line is None else (float(line[0]), float(line[1]))
 
     def height(self, t: ArrayLike) -> Array:
         return self._heights(t, 0)

@@ -1,6 +1,5 @@
 """The distribution, from the density on each panel. Each tail is summed from its own end."""
 
-import copy
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -20,6 +19,7 @@ from symfpt.methods.markov.polynomials import (
     basis,
     in_cells,
 )
+from symfpt.methods.markov.reader import Reader
 from symfpt.problem.solution import Curves
 from symfpt.support.arrays import Array
 
@@ -91,7 +91,7 @@ class Ending(NamedTuple):
     error_after: float
 
 
-class Distribution:
+class Distribution(Reader):
     """The curves at any times, for the whole or for one wall.
 
     Parameters
@@ -112,7 +112,6 @@ class Distribution:
         window: float,
     ) -> None:
         self.ending, self.inside, self.abrupt, self.window = ending, inside, abrupt, window
-        self._last: tuple[Array, list[Curves]] | None = None
         self.beyond = np.array(beyond)[:, None]
         self.spans = np.array([part.panel[:4] for part in pieces]).T
         self.ends = np.array([part.panel.end for part in pieces])
@@ -140,13 +139,6 @@ class Distribution:
         times = anchor + scale * np.sinh(low + (high - low) * share) ** 2
         return np.unique([0.0, *times[times < self.window * (1 - KINK_MARGIN)], self.window])
 
-    def __call__(self, t: Array, wall: int | None = None) -> Curves:
-        # The whole and its sides are read at the same times, one after the other.
-        last = self._last
-        if last is None or not np.array_equal(last[0], t):
-            last = self._last = np.array(t), self._read(t)
-        return copy.deepcopy(last[1][0 if wall is None else wall + 1])
-
     def _within_cells(self, cell: NDArray[np.intp], x: Array) -> Array:
         """Return the interpolants at `x` in each `cell`, and their integrals up to there."""
         results = np.empty((x.size, 2, self.values.shape[1]))
@@ -159,7 +151,6 @@ class Distribution:
         )
 
     def _read(self, t: Array) -> list[Curves]:
-        """Return the curves of the whole, and then those of each wall."""
         # At a kink, the density is that from the left. An end's rounding error grows with v.
         panel = np.searchsorted(self.ends * (1 + 8 * EPSILON * (1 + self.spans[3])), t)
         past, panel = panel == self.ends.size, np.minimum(panel, self.ends.size - 1)
