@@ -1099,7 +1099,9 @@ class Bound:
         with MP_LOCK, Precise(CONSTANT_BITS) as m:
             constants = self._constants(m, self.parameters)
             # The constants of a branch that is not selected may be undefined to no harm.
-            if all(MP.isfinite(c.value) for c in constants) or MP.isfinite(self._probe(0, 0)):
+            if all(MP.isfinite(c.value) for c in constants) or MP.isfinite(
+                self._sample_size(m, self.parameters, constants)
+            ):
                 self._prepared[m.bits] = self.parameters, constants
                 return 0
             for direction in (-1, 1) if self.parameters else ():
@@ -1112,9 +1114,11 @@ class Bound:
         # A singularity of order n costs n * depth bits, and orders up to 4 are allowed for.
         with MP_LOCK, Precise(CONSTANT_BITS + 4 * depth) as m:
             parameters = self._nudged(direction, depth)
-            arguments = m, parameters, self._constants(m, parameters)
-            values = self._sample(arguments, m.exact(PROBE_TIME))
-            return sum(abs(m.number(value).value) for value in values)
+            return self._sample_size(m, parameters, self._constants(m, parameters))
+
+    def _sample_size(self, m: Precise, parameters: Any, constants: list[Tracked]) -> Any:
+        values = self._sample((m, parameters, constants), m.exact(PROBE_TIME))
+        return sum(abs(m.number(value).value) for value in values)
 
     def _sample(self, arguments: tuple[Any, ...], t: Tracked) -> list[Any]:
         return list(self.formulas.curve(*arguments, t))
@@ -1879,6 +1883,16 @@ def _branch(m: Any, switch: Any, upper: Any, lower: Any) -> Any:
     return m.choose(m.approx(switch) >= 0, upper, lower) + (switch - switch)
 
 
+class _OnDemand(dict[int, Recorded]):
+    """The constants, each put on the tape when it is first used. A formula needs few of them."""
+
+    def __init__(self, adopt: Callable[[Tracked], Recorded], constants: Sequence[Tracked]) -> None:
+        self._adopt, self._constants = adopt, constants
+
+    def __missing__(self, index: int) -> Recorded:
+        return self.setdefault(index, self._adopt(self._constants[index]))
+
+
 class Recorder(Arithmetic):
     """The arithmetic that writes on a tape."""
 
@@ -1886,7 +1900,7 @@ class Recorder(Arithmetic):
 
     def __init__(self, inputs: int) -> None:
         self.tape = Tape(inputs)
-        self._adopted: dict[Any, tuple[Any, list[Recorded]]] = {}
+        self._adopted: dict[Any, tuple[Any, _OnDemand]] = {}
 
     def __getattr__(self, name: str) -> Any:
         raise NotRecordableError(name)
@@ -1923,11 +1937,11 @@ class Recorder(Arithmetic):
     def is_power_of_two(self, node: int) -> bool:
         return node in self.tape.known and abs(np.frexp(self.tape.known[node])[0]) == 0.5
 
-    def adopt(self, prepare: Callable[..., tuple[Any, list[Tracked]]]) -> tuple[Any, Sequence[Any]]:
+    def adopt(self, prepare: Callable[..., tuple[Any, list[Tracked]]]) -> tuple[Any, Any]:
         if prepare not in self._adopted:
             with MP_LOCK, Precise(CONSTANT_BITS) as m:
                 parameters, constants = prepare(m)
-            self._adopted[prepare] = parameters, [self._adopted_constant(c) for c in constants]
+            self._adopted[prepare] = parameters, _OnDemand(self._adopted_constant, constants)
         return self._adopted[prepare]
 
     def _adopted_constant(self, constant: Tracked) -> Recorded:

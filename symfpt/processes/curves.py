@@ -15,6 +15,8 @@ from symfpt.formula.values import exact_value, is_number
 from symfpt.processes.arguments import Number
 from symfpt.processes.dependence import is_linear
 from symfpt.runtime.bound import Bound
+from symfpt.runtime.recording import Recording
+from symfpt.runtime.tape import NotRecordableError
 from symfpt.runtime.tracked import Arithmetic, Tracked
 from symfpt.runtime.vector import DOUBLES
 from symfpt.support.arrays import Array
@@ -99,6 +101,24 @@ class Curve:
         """Return the value, or with order 1 the slope."""
         with np.errstate(all="ignore"):
             return self.at(DOUBLES, DOUBLES.number(x))[order].approx + np.zeros(np.shape(x))
+
+    def at_many(self, x: Array) -> Array:
+        """Return the value at a flat array of x >= 0, without the cost of slopes and bounds."""
+        values = np.full(x.shape, np.nan)
+        if self._recording:
+            with np.errstate(all="ignore"):
+                values[:] = self._recording.widened(DOUBLES, x)[0]
+        # A tape cannot hold the most extreme constants and switches.
+        if (undefined := np.isnan(values)).any():
+            values[undefined] = self.doubles(x[undefined])
+        return values
+
+    @functools.cached_property
+    def _recording(self) -> Recording | None:
+        try:
+            return Recording(lambda m, x: self.at(m, x)[:1], 1, 1)
+        except NotRecordableError:
+            return None
 
 
 class Transform(Curve):

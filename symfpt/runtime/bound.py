@@ -110,7 +110,9 @@ class Bound:
         with MP_LOCK, Precise(CONSTANT_BITS) as m:
             constants = self._constants(m, self.parameters)
             # The constants of a branch that is not selected may be undefined to no harm.
-            if all(MP.isfinite(c.value) for c in constants) or MP.isfinite(self._probe(0, 0)):
+            if all(MP.isfinite(c.value) for c in constants) or MP.isfinite(
+                self._sample_size(m, self.parameters, constants)
+            ):
                 self._prepared[m.bits] = self.parameters, constants
                 return 0
             for direction in (-1, 1) if self.parameters else ():
@@ -123,9 +125,11 @@ class Bound:
         # A singularity of order n costs n * depth bits, and orders up to 4 are allowed for.
         with MP_LOCK, Precise(CONSTANT_BITS + 4 * depth) as m:
             parameters = self._nudged(direction, depth)
-            arguments = m, parameters, self._constants(m, parameters)
-            values = self._sample(arguments, m.exact(PROBE_TIME))
-            return sum(abs(m.number(value).value) for value in values)
+            return self._sample_size(m, parameters, self._constants(m, parameters))
+
+    def _sample_size(self, m: Precise, parameters: Any, constants: list[Tracked]) -> Any:
+        values = self._sample((m, parameters, constants), m.exact(PROBE_TIME))
+        return sum(abs(m.number(value).value) for value in values)
 
     def _sample(self, arguments: tuple[Any, ...], t: Tracked) -> list[Any]:
         return list(self.formulas.curve(*arguments, t))

@@ -111,6 +111,16 @@ def _branch(m: Any, switch: Any, upper: Any, lower: Any) -> Any:
     return m.choose(m.approx(switch) >= 0, upper, lower) + (switch - switch)
 
 
+class _OnDemand(dict[int, Recorded]):
+    """The constants, each put on the tape when it is first used. A formula needs few of them."""
+
+    def __init__(self, adopt: Callable[[Tracked], Recorded], constants: Sequence[Tracked]) -> None:
+        self._adopt, self._constants = adopt, constants
+
+    def __missing__(self, index: int) -> Recorded:
+        return self.setdefault(index, self._adopt(self._constants[index]))
+
+
 class Recorder(Arithmetic):
     """The arithmetic that writes on a tape."""
 
@@ -118,7 +128,7 @@ class Recorder(Arithmetic):
 
     def __init__(self, inputs: int) -> None:
         self.tape = Tape(inputs)
-        self._adopted: dict[Any, tuple[Any, list[Recorded]]] = {}
+        self._adopted: dict[Any, tuple[Any, _OnDemand]] = {}
 
     def __getattr__(self, name: str) -> Any:
         raise NotRecordableError(name)
@@ -155,11 +165,11 @@ class Recorder(Arithmetic):
     def is_power_of_two(self, node: int) -> bool:
         return node in self.tape.known and abs(np.frexp(self.tape.known[node])[0]) == 0.5
 
-    def adopt(self, prepare: Callable[..., tuple[Any, list[Tracked]]]) -> tuple[Any, Sequence[Any]]:
+    def adopt(self, prepare: Callable[..., tuple[Any, list[Tracked]]]) -> tuple[Any, Any]:
         if prepare not in self._adopted:
             with MP_LOCK, Precise(CONSTANT_BITS) as m:
                 parameters, constants = prepare(m)
-            self._adopted[prepare] = parameters, [self._adopted_constant(c) for c in constants]
+            self._adopted[prepare] = parameters, _OnDemand(self._adopted_constant, constants)
         return self._adopted[prepare]
 
     def _adopted_constant(self, constant: Tracked) -> Recorded:

@@ -93,7 +93,7 @@ class SpectrumFormula(Spectrum, Solvable):
 
     def law(self, values: Parameters) -> SpectralLaw:
         curve = self._curve(values)
-        density = resolve(curve.doubles, self.band, functools.partial(level_kinks, curve))
+        density = resolve(curve.at_many, self.band, functools.partial(level_kinks, curve))
         if not self.variance:
             return self._law(density, self.sides)
         variance = Curve("variance", self.variance, "t", values).doubles(0.0)

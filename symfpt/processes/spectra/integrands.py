@@ -1,61 +1,61 @@
 """The functions of frequency and lag whose integrals against a density are covariances."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+import functools
+import math
+from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
+from numpy.polynomial.polynomial import polyvander
 
 from symfpt.support.arrays import Array
 
+# This many terms of a wave's Taylor series hold it to rounding up to a phase of 2.
+TAYLOR_TERMS = 13
 
-class Integrand(NamedTuple):
+
+@dataclass(frozen=True)
+class Integrand:
     """A function of the frequency w and the lag.
 
     `terms` expands it as a sum of factor * w**power * lag**lag_power * wave(w lag), where the wave
     is 1, the cosine for an even power, or the sine for an odd one.
     """
 
-    exact: Callable[[Array, Array], Array]
     order: int  # of its zero at the lag 0
     terms: tuple[tuple[float, int, int, bool], ...]  # factor, power, lag_power, has a wave
 
+    @functools.cached_property
+    def _taylor(self) -> Array:
+        """The coefficients of the phase to the powers `order`, `order` + 2, and so on."""
 
-def _chord_defect(phase: Array) -> Array:
-    """Return cos(x) - sin(x)/x for x = phase/2, by a series that holds up to a phase of 2."""
-    square, total = phase**2 / 4, np.ones_like(phase)
-    for k in range(10, 0, -1):
-        total = 1 - total * square / (2 * k * (2 * k + 3))
-    return -square / 3 * total
+        def coefficient(n: int) -> Fraction:
+            waves = ((factor, n - lag_power) for factor, _, lag_power, wave in self.terms if wave)
+            return sum(
+                (Fraction(f) * (-1) ** (k // 2) / math.factorial(k) for f, k in waves), Fraction(0)
+            )
+
+        return np.array([float(coefficient(self.order + 2 * k)) for k in range(TAYLOR_TERMS)])
+
+    def series(self, w: Array, weights: Array, lag: float) -> Array:
+        """Sum over frequencies of small phase, where the waves would cancel.
+
+        At x times `lag`, the sum is x**order times the returned polynomial in x**2.
+        """
+        _, power, lag_power, _ = self.terms[0]
+        phase = w * lag
+        masses = weights * w ** (power - lag_power) * phase**self.order
+        return self._taylor * (masses @ polyvander(phase * phase, TAYLOR_TERMS - 1))
 
 
 # These give covariances of the increment d, the change a of the velocity, and the mean r of
-# the two velocities less d / lag.
-def _half_dd(w: Array, lag: Array) -> Array:
-    return 2 * np.sin(w * lag / 2) ** 2
-
-
-def _dv(w: Array, lag: Array) -> Array:
-    return w * np.sin(w * lag)
-
-
-def _half_aa(w: Array, lag: Array) -> Array:
-    return w**2 * _half_dd(w, lag)
-
-
-def _dr(w: Array, lag: Array) -> Array:
-    return 2 * w * np.sin(w * lag / 2) * _chord_defect(w * lag)
-
-
-def _rr(w: Array, lag: Array) -> Array:
-    return (w * _chord_defect(w * lag)) ** 2
-
-
-HALF_DD = Integrand(_half_dd, 2, ((1, 0, 0, False), (-1, 0, 0, True)))
-DV = Integrand(_dv, 1, ((1, 1, 0, True),))
-HALF_AA = Integrand(_half_aa, 2, ((1, 2, 0, False), (-1, 2, 0, True)))
-DR = Integrand(_dr, 3, ((1, 1, 0, True), (-2, 0, -1, False), (2, 0, -1, True)))
+# the two velocities less d / lag. With x = w lag / 2 and q = cos(x) - sin(x)/x, they are
+# 2 sin(x)**2, w sin(2 x), 2 (w sin(x))**2, 2 w q sin(x) and (w q)**2.
+HALF_DD = Integrand(2, ((1, 0, 0, False), (-1, 0, 0, True)))
+DV = Integrand(1, ((1, 1, 0, True),))
+HALF_AA = Integrand(2, ((1, 2, 0, False), (-1, 2, 0, True)))
+DR = Integrand(3, ((1, 1, 0, True), (-2, 0, -1, False), (2, 0, -1, True)))
 RR = Integrand(
-    _rr,
     4,
     (
         (0.5, 2, 0, False),

@@ -1,5 +1,6 @@
 """The stationary law of a spectral density."""
 
+import functools
 import math
 
 import numpy as np
@@ -9,7 +10,11 @@ from symfpt.processes.process_law import Accuracy, ProcessLaw
 from symfpt.processes.spectra import integrands
 from symfpt.processes.spectra.density import Density
 from symfpt.processes.spectra.table import LagTable
+from symfpt.processes.spectra.transform import EPSILON
 from symfpt.support.arrays import Array
+
+# This many octaves below the correlation time, even the parabola is lost in rounding.
+PARABOLA_OCTAVES = 30
 
 
 class SpectralLaw(ProcessLaw):
@@ -54,7 +59,27 @@ class SpectralLaw(ProcessLaw):
         return np.full(np.shape(t), self._xx)
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
-        return self._xx - self._half_dd(self._phase(t, s))
+        return self._covariance(self._phase(t, s))
+
+    def _covariance(self, phase: Array) -> Array:
+        short = phase < self._parabolic_phase
+        if not short.any():
+            return self._xx - self._half_dd(phase)
+        # This spares the tables of the many octaves of very short lags.
+        drop = self._half_dd(np.where(short, 0.0, phase))
+        return self._xx - np.where(short, self.density.moment(2) / 2 * phase**2, drop)
+
+    @functools.cached_property
+    def _parabolic_phase(self) -> float:
+        """A phase below which the covariance is a parabola, to less than its own rounding."""
+        if not self.differentiable:
+            return 0.0
+        density = self.density
+        phases = math.sqrt(self._xx / density.moment(2)) * 2.0 ** -np.arange(PARABOLA_OCTAVES)
+        # The share of x**2/2 by which 1 - cos(x) falls short of it.
+        shares = np.minimum(np.outer(phases, density.edges[1:]) ** 2 / 12, 1.0)
+        misses = phases**2 / 2 * (shares @ density.panel_moments[2] + density.tail_moment(2))
+        return float(phases.max(where=misses <= EPSILON / 4 * self._xx, initial=0.0))
 
     def increment_variance(self, t: ArrayLike, s: ArrayLike) -> Array:
         return 2 * np.maximum(self._half_dd(self._phase(t, s)), 0.0)
@@ -64,7 +89,7 @@ class SpectralLaw(ProcessLaw):
         phase = self._phase(t, s)
         xv = np.sign(np.subtract(t, s)) * self.radians * self._dv(phase)
         vv = self._vv - self.radians**2 * self._half_aa(phase)
-        return self._xx - self._half_dd(phase), xv, -xv, vv
+        return self._covariance(phase), xv, -xv, vv
 
     def chord_covariance(self, early: Array, late: Array) -> Array:
         phase, radians = self._phase(early, late), self.radians

@@ -47,7 +47,8 @@ def resolve(
     masses = values * np.gradient(grid)
     bulk = 2.0 ** np.round(np.log2(grid[np.argmax(values * grid)]))
     top, decay, last, tail_errors = high, math.inf, 0.0, np.zeros(2)
-    matters = np.flatnonzero(masses > NEGLIGIBLE * _weighed(grid, masses, grid))
+    weighed = _weighed(grid, masses)
+    matters = np.flatnonzero(masses > NEGLIGIBLE * weighed)
     if high == math.inf and matters[-1] + per_octave < grid.size:
         top = grid[matters[-1] + max(per_octave // 16, 1)]
     if high == math.inf and (top == math.inf or top > bulk * 2.0**REACH):
@@ -59,7 +60,7 @@ def resolve(
     edges = np.unique([low, *inner[(inner > low) & (inner < top)], top])
 
     def allowed(frequency: Array) -> Array:
-        return RTOL * _weighed(grid, masses, frequency)
+        return RTOL * weighed[np.searchsorted(grid, frequency).clip(max=grid.size - 1)]
 
     floor = bulk * 2.0**-REACH
     edges, rows, doubts = _refined(function, edges, allowed, floor)
@@ -126,13 +127,13 @@ def _check_values(frequencies: Array, values: Array, scale: Array | float) -> No
         )
 
 
-def _weighed(grid: Array, masses: Array, frequency: Array) -> Array:
-    """Return the variance that the density near a frequency competes with at small lags."""
-    scaled = grid / grid[np.argmax(masses)]
-    below = np.cumsum(masses / masses.max() * scaled**HIGHEST_MOMENT) * masses.max()
+def _weighed(grid: Array, masses: Array) -> Array:
+    """Return the variance that the density near each frequency competes with at small lags."""
+    powers = (grid / grid[np.argmax(masses)]) ** HIGHEST_MOMENT
+    below = np.cumsum(masses / masses.max() * powers) * masses.max()
     above = np.cumsum(masses[::-1])[::-1]
-    i = np.searchsorted(grid, frequency).clip(1, grid.size - 1)
-    return above[i] + below[i - 1] / np.maximum(scaled[i] ** HIGHEST_MOMENT, 1e-300)
+    weighed = above[1:] + below[:-1] / np.maximum(powers[1:], 1e-300)
+    return np.append(weighed[:1], weighed)
 
 
 def _sharp_points(grid: Array, values: Array, masses: Array, per_octave: int) -> Array:

@@ -65,7 +65,7 @@ class LagTable:
             return lags
         if not self.density.last:
             scaled = lags / self.shortest
-            smooth = polynomial.polyval(2 * scaled**2 - 1, self._short_polynomial)
+            smooth = polynomial.polyval(scaled**2, self._short_polynomial)
             return smooth * scaled**self.integrand.order
         first, second = self._look_up(self.shortest * np.array([1.0, 1.5]))
         return first * (lags / self.shortest) ** (math.log(second / first) / math.log(1.5))
@@ -73,10 +73,8 @@ class LagTable:
     @functools.cached_property
     def _short_polynomial(self) -> Array:
         """The function over its leading power, in the square of the lag."""
-        scaled = np.sqrt((POINTS + 1) / 2)
-        nodes, weights = OctaveIntegral(self.density, self.integrand, self.shortest / 4).slow
-        values = self.integrand.exact(nodes, self.shortest * scaled[:, None]) @ weights
-        return (values / scaled**self.integrand.order @ TO_SERIES) @ TO_POWERS
+        nodes, weights = (part.ravel() for part in self.density.quadrature)
+        return self.integrand.series(nodes, weights, self.shortest)
 
     def _look_up(self, lags: Array) -> Array:
         mantissa, exponent = np.frexp(lags)

@@ -7,7 +7,7 @@ parts, which is exact for a polynomial and leaves the jumps of its derivatives a
 import functools
 
 import numpy as np
-from numpy.polynomial import legendre
+from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
 from symfpt.processes.spectra.density import NODES, ORDER, TO_LEGENDRE, Density
@@ -19,7 +19,7 @@ EPSILON = float(np.finfo(float).eps)
 WIDEST_TURN = 8.0
 # Integration by parts may have terms this many times the panel's variance, which then cancel.
 MOST_CANCELLATION = 30.0
-# Below this phase an integrand is summed as it stands, since its expansion in waves would cancel.
+# Below this phase an integrand is summed by its Taylor series, since its waves would cancel.
 SMALL_PHASE = 2.0
 # Interpolation at Gauss's nodes holds a wave to rounding if it turns this far over a panel.
 INTERPOLATED_TURN = 7.0
@@ -38,12 +38,11 @@ class OctaveIntegral:
             nodes, weights = _all_nodes(density)
         else:
             nodes, weights = (part[~by_parts].ravel() for part in density.quadrature)
-        nodes, weights = _condensed(nodes, weights, lag)
         slow = nodes * lag < SMALL_PHASE / 2
-        self.slow = nodes[slow], weights[slow]
-        nodes, weights = nodes[~slow], weights[~slow]
+        self.slow = integrand.series(nodes[slow], weights[slow], lag)
+        nodes, weights = _condensed(nodes[~slow], weights[~slow], lag)
         # The size that errors are measured against. A wave that has died out keeps its former one.
-        self.size = float(abs(integrand.exact(self.slow[0], np.array(lag))) @ abs(self.slow[1]))
+        self.size = float(abs(self.slow.sum()))
         self.steady: list[tuple[float, int]] = []
         # Column k of the amplitudes goes with the power -k of the lag, in units of `lag`.
         edges = np.zeros((density.edges.size, density.coefficients.shape[1] + 4), complex)
@@ -74,12 +73,10 @@ class OctaveIntegral:
     def __call__(self, starts: Array, offsets: Array) -> Array:
         """Return the integral at each start plus each offset. A wave is a product of the two."""
         lags = starts[:, None] + offsets
-        total = np.zeros(lags.shape)
+        scaled = lags / self.lag
+        total = polynomial.polyval(scaled * scaled, self.slow) * scaled**self.integrand.order
         for coefficient, lag_power in self.steady:
             total += coefficient * lags**lag_power
-        nodes, weights = self.slow
-        for part in _slices(len(starts), nodes.size * offsets.size) if nodes.size else ():
-            total[part] += self.integrand.exact(nodes, lags[part, :, None]) @ weights
         for frequencies, amplitudes in self.waves:
             total += _wave_sums(frequencies, amplitudes, starts, offsets, self.lag / lags)
         return total
