@@ -48,6 +48,11 @@ class Law(ABC):
         return None
 
     @property
+    def first_time(self) -> float:
+        """The time from which the law is defined."""
+        return 0.0
+
+    @property
     def differentiable(self) -> bool:
         """Whether the paths have a velocity v for t > 0."""
         return False
@@ -92,9 +97,7 @@ class Law(ABC):
 
 
 class Diffusion(Protocol):
-    """The coefficients of dx = -damping(t) x dt + sqrt(intensity(t)) dW."""
-
-    def damping(self, t: Array) -> Array: ...
+    """The noise in dx = -a(t) x dt + sqrt(intensity(t)) dW. The variance then settles a(t)."""
 
     def intensity(self, t: Array) -> Array: ...
 

@@ -159,8 +159,5 @@ class _LaterDiffusion:
     diffusion: Diffusion
     origin: float
 
-    def damping(self, t: Array) -> Array:
-        return self.diffusion.damping(t + self.origin)
-
     def intensity(self, t: Array) -> Array:
         return self.diffusion.intensity(t + self.origin)

@@ -22,12 +22,6 @@ class FormulaDiffusion:
         # On t = s the two branches of |g(t) - g(s)| tie, and the other one gives the opposite sign.
         return abs(self.law.values("moments_at", 3, [t]))
 
-    def damping(self, t: Array) -> Array:
-        variance, intensity = self.law.variance(t), self.intensity(t)
-        growth = self.law.values("moments_at", 1, [t], [intensity])
-        excess = intensity / 2 - growth
-        return np.divide(excess, variance, out=np.zeros(np.shape(t)), where=variance > 0)
-
 
 def proved_diffusion(law: "FormulaLaw") -> FormulaDiffusion | None:
     """Return the equation, if SymPy proves that the covariance factors."""

@@ -205,9 +205,15 @@ class FormulaLaw(ProcessLaw):
         early, late = np.minimum(t, s, dtype=float), np.maximum(t, s, dtype=float)
         if wanted.all():
             return self.values(name, 0, [early, late], [scale])
-        result = np.zeros(early.shape)
-        times, scale = [early[wanted], late[wanted]], scale[wanted] if np.ndim(scale) else scale
-        result[wanted] = self.values(name, 0, times, [scale])
+        if not wanted.any():
+            return np.zeros(early.shape)
+        # A wanted point stands in for the others, which is quicker than picking the wanted ones.
+        unwanted, first = ~wanted, wanted.argmax()
+        early[unwanted], late[unwanted] = early.flat[first], late.flat[first]
+        if np.ndim(scale):
+            scale = np.where(wanted, scale, scale.flat[first])
+        result = self.values(name, 0, [early, late], [scale])
+        result[unwanted] = 0.0
         return result
 
     def covariance(self, t: ArrayLike, s: ArrayLike) -> Array:
@@ -249,6 +255,8 @@ class FormulaLaw(ProcessLaw):
         )
         result = np.where(t == s, np.stack([xx_t, xv_t, xv_t, vv_t]), 0.0)
         apart, swap = t != s, t < s
+        if not apart.any():
+            return result[0], result[1], result[2], result[3]
         late = np.sqrt([np.where(swap, b, a)[apart] for a, b in ((xx_t, xx_s), (vv_t, vv_s))])
         early = np.sqrt([np.where(swap, a, b)[apart] for a, b in ((xx_t, xx_s), (vv_t, vv_s))])
         with np.errstate(invalid="ignore"):

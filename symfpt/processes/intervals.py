@@ -117,7 +117,7 @@ class Interval:
             x = _clipped(x, LEAST_ARGUMENT[name], LARGEST_ARGUMENT.get(name, np.inf))
         rows = _ordered(function(x))
 
-        def include(values: Any, where: Array) -> None:
+        def include(values: Any, where: Any) -> None:
             np.fmin(rows[LOW], values, out=rows[LOW], where=where)
             np.fmax(rows[HIGH], values, out=rows[HIGH], where=where)
 

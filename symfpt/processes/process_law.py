@@ -57,11 +57,6 @@ class ProcessLaw(Law):
         """The simplest law that has this covariance."""
         return self
 
-    @property
-    def first_time(self) -> float:
-        """The time from which the law is defined."""
-        return 0.0
-
     def check(self, window: float) -> None:
         """Refuse a window in which this is no covariance, or is not defined."""
 

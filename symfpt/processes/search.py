@@ -67,7 +67,7 @@ def search(formula: Formula, window: float) -> Findings:
                 return Findings(first, [])
             rows = np.array([step.rows for step in result.steps.values()])
             split = steps.unresolved(result, rows) & (end - start > RESOLUTION * end)
-            cells += PARTS * np.count_nonzero(split)
+            cells += PARTS * int(np.count_nonzero(split))
             if cells > min(MOST_CELLS, MOST_VALUES // len(rows)) and split.any():
                 unresolved = min(float(start[split].min()), unresolved or window)
                 split[:] = False
@@ -111,10 +111,10 @@ class _Steps:
         flagged &= ~(width <= RESOLUTION * abs(result.rows[0])) | np.isinf(width)
         flagged &= self.size < HUGE
         self.bent = (self.bent | flagged.any(axis=1)) & ~is_switch & (self.size[:, 0] < HUGE)
-        return flagged.any(axis=0)
+        return np.asarray(flagged.any(axis=0))
 
 
-def _leaves_chord(rows: Array, floor: Array) -> Array:
+def _leaves_chord(rows: Array, floor: Array) -> NDArray[np.bool_]:
     samples = rows[:, SAMPLES]
     left, inner, right = samples.swapaxes(0, 1)
     lowest, highest = samples.min(axis=1), samples.max(axis=1)
@@ -123,7 +123,7 @@ def _leaves_chord(rows: Array, floor: Array) -> Array:
     return np.maximum(hidden, seen) > MISFIT * (np.maximum(highest, -lowest) + floor)
 
 
-def _may_switch(rows: Array) -> Array:
+def _may_switch(rows: Array) -> NDArray[np.bool_]:
     """Tell where a switch may change its sign and change it back between the ends of a cell."""
     open_sign = (rows[:, LOW] < 0) & (rows[:, HIGH] >= 0)
     # A switch between two equal branches is 0 throughout.

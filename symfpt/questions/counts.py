@@ -27,7 +27,7 @@ from symfpt.questions.describing import describe
 from symfpt.questions.passage import own_model
 from symfpt.rates.gaussian import correlation_time
 from symfpt.rates.model import rate_model
-from symfpt.rates.own import Rates
+from symfpt.rates.own import Rates, checked_n1
 from symfpt.support.arrays import Array, Seed, as_seed
 from symfpt.support.notes import warn_of
 
@@ -238,7 +238,7 @@ def _correlation_time(process: Definition, barrier: Barrier) -> float:
 
 def _spacing(rates: Rates) -> float:
     _require_stationary(rates.stationary)
-    rate = float(rates._n1(np.ones(1))[0])
+    rate = float(checked_n1(rates, np.ones(1))[0])
     if rate == 0:
         raise SymfptError("n1 is 0, so there are no crossings to count.")
     return 1 / (16 * rate)

@@ -15,7 +15,7 @@ from symfpt.processes.posing import pose
 from symfpt.processes.process import Process, definition_of
 from symfpt.questions.arguments import as_relative_to, times_or_looks, watch_of
 from symfpt.questions.passage_result import FirstPassage
-from symfpt.rates.own import Rates
+from symfpt.rates.own import Rates, model_of
 from symfpt.support.arrays import Seed, as_seed
 from symfpt.support.notes import warn_of
 
@@ -135,7 +135,7 @@ def own_model(rates: Rates, barrier: Any, side: str, window: float) -> RateModel
         raise SymfptError("Rates already stand for one barrier. Give only the times, as t=....")
     if window == 0:
         raise SymfptError("The window ends at t = 0. Give a later time as well.")
-    return rates._model(window)
+    return model_of(rates, window)
 
 
 def from_rates(model: RateModel, method: str) -> Solution:

@@ -63,30 +63,37 @@ class Rates:
         self.stationary: bool = bool(stationary)
         self.knots: Array = np.unique(as_times(knots))
 
-    def _model(self, window: float) -> RateModel:
-        knots = self.knots[(self.knots > 0) & (self.knots < window)]
-        start = self.start_inside, 1 - self.start_inside
-        if self.stationary:
-            self._check_stationary(window)
-            return RateModel(self._n1, self._n2, *start, True, np.array([0, window]), tuple(knots))
-        edges = np.unique([0, *(window * 2.0 ** np.arange(-20, 1, 2)), window / 2, *knots])
-        return RateModel(self._n1, self._n2, *start, False, edges)
 
-    def _check_stationary(self, window: float) -> None:
-        rates = self._n1(window * np.array([0.013, 0.37, 0.91]))
-        if np.ptp(rates) > 1e-6 * rates.max():
-            raise SymfptError(
-                f"The rates are marked stationary, but n1 runs from {rates.min():.6g} to "
-                f"{rates.max():.6g}. Pass stationary=False."
-            )
+def model_of(rates: Rates, window: float) -> RateModel:
+    """Return the rates on a window, as the methods take them."""
+    knots = rates.knots[(rates.knots > 0) & (rates.knots < window)]
+    functions = functools.partial(checked_n1, rates), functools.partial(_checked_n2, rates)
+    start = rates.start_inside, 1 - rates.start_inside
+    if rates.stationary:
+        _check_stationary(rates, window)
+        return RateModel(*functions, *start, True, np.array([0, window]), tuple(knots))
+    edges = np.unique([0, *(window * 2.0 ** np.arange(-20, 1, 2)), window / 2, *knots])
+    return RateModel(*functions, *start, False, edges)
 
-    def _n1(self, t: Array) -> Array:
-        return _checked("n1", self.n1, t)
 
-    def _n2(self, t1: Array, t2: Array, atol: Any) -> Array:
-        if self.n2 is None:
-            raise SymfptError("This needs n2 as well as n1. Give Rates(n1, n2), or use 'hertz'.")
-        return _checked("n2", self.n2, np.minimum(t1, t2), np.maximum(t1, t2), slack=atol)
+def checked_n1(rates: Rates, t: Array) -> Array:
+    """Return n1 at these times, or refuse what is no rate."""
+    return _checked("n1", rates.n1, t)
+
+
+def _checked_n2(rates: Rates, t1: Array, t2: Array, atol: Any) -> Array:
+    if rates.n2 is None:
+        raise SymfptError("This needs n2 as well as n1. Give Rates(n1, n2), or use 'hertz'.")
+    return _checked("n2", rates.n2, np.minimum(t1, t2), np.maximum(t1, t2), slack=atol)
+
+
+def _check_stationary(rates: Rates, window: float) -> None:
+    values = checked_n1(rates, window * np.array([0.013, 0.37, 0.91]))
+    if np.ptp(values) > 1e-6 * values.max():
+        raise SymfptError(
+            f"The rates are marked stationary, but n1 runs from {values.min():.6g} to "
+            f"{values.max():.6g}. Pass stationary=False."
+        )
 
 
 def _is_real(value: object) -> bool:

@@ -115,7 +115,7 @@ class Ladder(NamedTuple):
         cls, law: Law, walls: tuple[Wall, ...], early: Array, late: Array, kinks: Sequence[float]
     ) -> "Ladder":
         """Look back where there is room, since a law or a wall may end with the window."""
-        first = getattr(law, "first_time", 0.0)
+        first = law.first_time
         if law.stationary and all(wall.constant for wall in walls):
             early = late = np.full(late.size, first)
         xx, _, vv = moments_at(law, late)

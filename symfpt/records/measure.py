@@ -9,7 +9,7 @@ from symfpt.errors import SymfptError
 from symfpt.methods.approximations.survival import hertz, stratonovich
 from symfpt.processes.arguments import BarrierLike
 from symfpt.processes.barriers import barrier_levels, read_barrier
-from symfpt.rates.own import Rates
+from symfpt.rates.own import Rates, model_of
 from symfpt.records import caveats, counts, survival
 from symfpt.records.arguments import timed_record
 from symfpt.records.events import Events, find_events, find_gaps
@@ -193,7 +193,7 @@ def _within(t_max: float, longest: float, what: str) -> float:
 
 def _approximations(rates: Rates, t: Array, notes: list[Note]) -> Array:
     """Return the cdf of Hertz and of Stratonovich, NaN where it does not exist, and add notes."""
-    model = rates._model(float(t[-1]))
+    model = model_of(rates, float(t[-1]))
     cdfs = np.full((2, len(t)), np.nan)
     solutions = hertz(model), stratonovich(model, stop_at_breakdown=True)
     for cdf, solution in zip(cdfs, solutions, strict=True):

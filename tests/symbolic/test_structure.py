@@ -32,7 +32,6 @@ def test_the_equation_gives_the_covariance_back(formula, parameters):
     slope = law.covariance(t + step, t) / law.variance(t)
     left_over = law.variance(t + step) - slope**2 * law.variance(t)
     assert law.markov.intensity(t) == pytest.approx(left_over / step, rel=1e-5)
-    assert law.markov.damping(t) == pytest.approx((1 - slope) / step, abs=1e-5)
 
 
 @pytest.mark.parametrize(

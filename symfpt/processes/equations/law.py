@@ -145,11 +145,6 @@ class _FirstOrder:
 
     system: System
 
-    def damping(self, t: Array) -> Array:
-        rows = self.system.at(np.asarray(t, dtype=float)).rows
-        with np.errstate(all="ignore"):
-            return -rows[..., 1, 0] / rows[..., 0, 0]
-
     def intensity(self, t: Array) -> Array:
         now = self.system.at(np.asarray(t, dtype=float))
         return now.rows[..., 0, 0] ** 2 * np.sum(now.noise[..., 0, :] ** 2, axis=-1)

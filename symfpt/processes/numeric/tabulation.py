@@ -12,6 +12,8 @@ from symfpt.support.arrays import Array
 # makes about 20 steps to a correlation time.
 STEP_VARIANCE = 2.5e-3
 SIZES = (129, 257, 513, 1025, 2049)
+# In blocks of rows, a law finds what depends on one time only once for each.
+ROWS_AT_ONCE = 64
 
 
 def tabulated(what: str, law: Law, start: float, end: float, rounding: float) -> MatrixLaw:
@@ -31,7 +33,10 @@ def tabulated_at(what: str, law: ProcessLaw, times: Array, rounding: float) -> P
 
 
 def covariance_matrix(law: Law, times: Array) -> Array:
-    late, early = np.tril_indices(times.size)
     matrix = np.empty((times.size, times.size))
-    matrix[late, early] = matrix[early, late] = law.covariance(times[late], times[early])
+    for first in range(0, times.size, ROWS_AT_ONCE):
+        last = first + ROWS_AT_ONCE
+        rows = law.covariance(times[first:last, None], times[:last])
+        matrix[first:last, :first], matrix[:first, first:last] = rows[:, :first], rows[:, :first].T
+        matrix[first:last, first:last] = np.tril(rows[:, first:]) + np.tril(rows[:, first:], -1).T
     return matrix

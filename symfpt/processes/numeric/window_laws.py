@@ -94,10 +94,6 @@ class _FunctionDiffusion:
     def intensity(self, t: Array) -> Array:
         return np.subtract(*self.law.slopes(t))
 
-    def damping(self, t: Array) -> Array:
-        variance = self.law.variance(t)
-        return np.divide(-self.law.slopes(t)[1], variance, out=0 * variance, where=variance > 0)
-
 
 class LagLaw(_WindowLaw):
     """A stationary one, for lags up to `end`."""

@@ -133,7 +133,6 @@ def test_singular_and_sudden_coefficients(equation, variance):
 def test_a_first_order_equation_is_markov_and_ends_at_a_singularity():
     bridge = Process.from_equation("x' = -x/(1 - t) + 2*xi", start="rest")
     t = np.array([0.1, 0.5])
-    assert_allclose(law(bridge).markov.damping(t), 1 / (1 - t))
     assert_allclose(law(bridge).markov.intensity(t), 4)
     with pytest.raises(SymfptError, match="past t = 1, because a coefficient is undefined"):
         symfpt.first_passage(bridge, 1, 2)
