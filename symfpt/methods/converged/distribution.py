@@ -1,6 +1,6 @@
 """The distribution at any time: splines while the survival is measured, then a constant hazard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Tail:
 class Distribution:
     """`errors` are those of the paths that start inside, at `knots`, with a last row for the whole.
 
-    `wall` selects the passages through one wall.
+    `marginal` is the chance to be inside at the count's times. `wall` selects the passages through one wall.
     """
 
     count: CrossingCount
@@ -55,6 +55,7 @@ class Distribution:
     errors: Array
     inside: float
     beyond: tuple[float, ...]
+    marginal: Array
     wall: int | None = None
 
     def passed(self, t: Array) -> tuple[Array, Array, Array, Array]:
@@ -86,7 +87,10 @@ class Distribution:
             sf[late] *= np.exp(-exposure)
             pdf[:, late] = shares * hazard * sf[late]
             doubt = self._error(-1, t[late]) * (1 + tail.error) + tail.error * sf[late]
-            pdf_error[:, late] = shares * hazard * doubt
+            # Once a wall has swept past most paths, survivors are a larger share of those at it.
+            marginal = np.interp(t[late], self.count.times, self.marginal)
+            at_wall = doubt / np.maximum(np.minimum(marginal / self.inside, 1.0), doubt + TINY)
+            pdf_error[:, late] = shares * hazard * np.maximum(doubt, at_wall)
         return sf, cdf, pdf, pdf_error
 
     def _error(self, row: int, t: Array) -> Array:
@@ -102,6 +106,9 @@ class Distribution:
             error,
             np.maximum(cdf, (2 if self.count.exact else MOST_PER_CLUSTER) * self.count.at_most(t)),
         )
+        if len(self.fits) > 1 and self.wall is not None and not self.count.exact:
+            # A wall that few samples reach has a density no better known than its cdf.
+            pdf_error = np.hypot(pdf_error, 2 * pdf * error / np.maximum(cdf, error + TINY))
         start = sum(self.beyond[walls])
         error = np.where(t > 0, self.inside * error, 0.0) + 1e-13 * np.minimum(
             start, self.inside * sf
@@ -136,20 +143,21 @@ def distribution(
         decay = min(hazard / max(counts[measured], 1e-9), MOST_DECAY / max(counts[-1], 1e-9))
         at_knots = Knots(*(part[..., wall, : cut + 1] for part in parts))
         fits.append(fit(counts, at_knots, count.exact, decay))
-    start = problem.start_inside, tuple(start_beyond(problem))
+    start = problem.start_inside, tuple(start_beyond(problem)), survey.inside
     curves = Distribution(survey.count, survey.by_wall, tuple(fits), tail, knots, total, *start)
     added = np.zeros(total.shape)
     added[:-1, : cut + 1] = [each.errors for each in fits]
     added[-1] = added[:-1].sum(axis=0)
+    if survey.count.exact:
+        # Neither the curve nor the truth is far above the count of crossings.
+        added = np.minimum(added, widen(np.maximum(survey.count.at_most(knots), 1 - joined.sf)))
     if cut + 1 < knots.size:
         sf, cdf, _, _ = curves.passed(knots[cut + 1 :])
         added[:, cut + 1 :] = abs(
             np.vstack([cdf - joined.passed[:, cut + 1 :], sf - joined.sf[cut + 1 :]])
         )
     wide = combined(np.where(knots <= knots[cut], widen(total), total), added)
-    return Distribution(
-        survey.count, survey.by_wall, tuple(fits), tail, knots, wide, *start
-    ), added[-1]
+    return replace(curves, errors=wide), added[-1]
 
 
 def _tail(survey: Survey, joined: Joined, errors: Array, settled: float | None) -> tuple[int, Tail]:

@@ -46,6 +46,9 @@ FAINT = 1e-3
 # Up to this many nodes, the variance of each is checked. The work grows as their square.
 LARGEST_CHECKED = 600
 CACHE_LINE = 64
+# A trial path that goes this many deviations out shows that a recursion is unstable. The nugget
+# then grows by these factors.
+UNSTABLE, NUGGET_FACTORS = 8.0, (1.0, 1e3, 1e6, 1e9)
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,12 @@ class Factor:
         memory = np.zeros(size + CACHE_LINE, np.uint8)
         skip = -memory.ctypes.data % CACHE_LINE
         return memory[skip : skip + size].view(self.dtype).reshape(shape)
+
+    def is_stable(self) -> bool:
+        (work,) = self.workspace()
+        work[:] = np.random.default_rng(0).standard_normal(work.shape, dtype=self.dtype)
+        forward(self.regressions, work)
+        return bool(abs(work[self.rows]).max() < UNSTABLE)
 
     def covariance_with(self, vectors: Array) -> Array:
         """Return the covariance that the factor implies, times each column of `vectors`."""
@@ -185,8 +194,11 @@ def _regressions(
 
 
 def _misfit(factor: Factor, probes: Probes) -> float:
+    is_small = factor.rows.size <= LARGEST_CHECKED
+    if not (is_small or factor.is_stable()):
+        return 1.0
     misfit = probes.misfit(factor.covariance_with, factor.dtype)
-    if misfit < 1 and factor.rows.size <= LARGEST_CHECKED:
+    if misfit < 1 and is_small:
         misfit += probes.variance_misfit(factor.variances[0], factor.dtype)
     return min(misfit, 1.0)
 
@@ -195,20 +207,24 @@ def _fitted(known: Factor, grid: Grid, allowed: float, new: slice, most: int) ->
     """Add nodes with ever more neighbours, until their covariances are right."""
     check = Probes(grid, new)
     neighbours = min(max(known.neighbours // 2, FEWEST_NEIGHBOURS), most)
-    tolerance = DROPPED_MARGIN * allowed / check.total
     tried: list[Factor] = []
-    while neighbours <= most:
-        # Ordinary kriging keeps the covariances of a long memory, and spoils those of a short one.
-        for factor in _extended(known, grid, new, neighbours, tolerance):
-            tried.append(replace(factor, misfit=_misfit(factor, check)))
-            if tried[-1].misfit <= known.misfit + allowed:
-                return tried[-1]
-        neighbours, tolerance = 2 * neighbours, tolerance / 3
-    return min(tried, key=lambda factor: factor.misfit)
+    for nugget in np.multiply(NUGGET[known.dtype.itemsize], NUGGET_FACTORS):
+        tolerance = DROPPED_MARGIN * allowed / check.total
+        while neighbours <= most:
+            # Ordinary kriging keeps the covariances of a long memory, and spoils a short one's.
+            for factor in _extended(known, grid, new, neighbours, tolerance, nugget):
+                tried.append(replace(factor, misfit=_misfit(factor, check)))
+                if tried[-1].misfit <= min(known.misfit + allowed, 1 - allowed):
+                    return tried[-1]
+            neighbours, tolerance = 2 * neighbours, tolerance / 3
+        if any(factor.misfit < 1 for factor in tried):
+            break
+        neighbours, most = FEWEST_NEIGHBOURS, 2 * FEWEST_NEIGHBOURS
+    return min(reversed(tried), key=lambda factor: factor.misfit)
 
 
 def _extended(
-    known: Factor, grid: Grid, new: slice, neighbours: int, tolerance: float
+    known: Factor, grid: Grid, new: slice, neighbours: int, tolerance: float, nugget: float
 ) -> Iterator[Factor]:
     size, before = grid.distance.size, known.regressions
     # The nodes before a midpoint stand twice as close as those after it.
@@ -219,7 +235,6 @@ def _extended(
     early, lags = np.nonzero(needed)
     band = np.zeros(needed.shape)
     band[needed] = grid.covariance(early + lags, early)
-    nugget = NUGGET[known.dtype.itemsize]
     rows, is_new = np.empty(size, np.uint32), np.zeros(size, bool)
     is_new[new] = True
     rows[~is_new], rows[new] = known.rows, before.scales.size + np.arange(size - known.rows.size)

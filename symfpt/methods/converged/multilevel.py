@@ -31,11 +31,13 @@ TASK_WORK = 4e6
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 512
 # A user's executor gets tasks this much longer, since each may have to be pickled.
 TASKS_AT_ONCE = 16
-# The work of setting up one node.
-NODE_WORK = 2500.0
+# The work of setting up one node, and that of evaluating and factoring one covariance.
+NODE_WORK, PAIR_WORK = 1500.0, 150.0
 MOST_NODES = 2**17
 # A kind of path that holds this many samples' worth of the result goes undrawn 5% of the time.
 UNSEEN_PATHS = 3
+# A wall with less than this share of the passages may have no sample for long.
+RARE_WALL = 0.1
 # The prices of levels are noisy, so a base goes only if that saves this much.
 USELESS_BASE = 0.7
 # Two extrapolations may agree by chance, so this share of the last one counts in any case.
@@ -108,7 +110,10 @@ class Level:
 
     def __init__(self, estimator: Estimator, depth: int, coarser: int | None, key: tuple[int, ...]):
         self.depth, self.key, self.views = depth, (*key, depth), estimator.views_of_a_grid
+        pairs = estimator.stretch.pairs
         self.sampler = estimator.sampler(depth, coarser)
+        self.setup = NODE_WORK * self.sampler.line.rows.size
+        self.setup += PAIR_WORK * (estimator.stretch.pairs - pairs)
         # Only the first samples are read with the shift in doubt.
         self.doubted = 0 if coarser is None else self.views
         self.work = REPLICATES * LANES * self.sampler.work(self.doubted)
@@ -212,7 +217,7 @@ class Multilevel:
         depth, top = self.next_depth(), self.levels[-1]
         if depth is None:
             return np.inf
-        return 2 ** (depth - top.depth) * (2 * top.work + NODE_WORK * top.sampler.line.rows.size)
+        return 2 ** (depth - top.depth) * (2 * top.work + top.setup)
 
     def add_level(self) -> list[tuple[Level, int]]:
         """Add a level, if there can be one, and return the request for its first samples."""
@@ -222,7 +227,7 @@ class Multilevel:
         level = Level(
             self.estimator, depth, self.levels[-1].depth if self.levels else None, self.key
         )
-        self.budget.spent += NODE_WORK * level.sampler.line.rows.size
+        self.budget.spent += level.setup
         self.levels.append(level)
         # Cheap samples cost less than deciding whether to take more.
         return [(level, 2 ** int(np.log2(np.clip(TASK_WORK / 8 / level.work, 1, 8))))]
@@ -255,15 +260,18 @@ class Multilevel:
             model += LEAST_REMAINDER * abs(step.mean(axis=0)) + self._doubt(top)
         noise = np.array([Sampled.of(_total(term)).standard_error().max() for term in terms])
         passed = Sampled.of(sum(terms[1:], terms[0]))
-        size, evenness = abs(passed.value), self.estimator.evenness
-        unseen = (
-            size**evenness
-            * size.sum(axis=0).max() ** (1 - evenness)
-            * (np.arange(size.shape[1]) > 0)
-        )
-        unseen *= UNSEEN_PATHS / (self.levels[0].blocks * REPLICATES * LANES)
+        unseen = self._unseen(abs(passed.value))
         noise[0] = np.hypot(noise[0], unseen.max() / STUDENT)
         return Estimate(passed, Sampled.of(bias), model, unseen, noise)
+
+    def _unseen(self, passed: Array) -> Array:
+        """Return what paths too rare to be drawn may hold, by wall and knot."""
+        rare = UNSEEN_PATHS / (self.levels[0].blocks * REPLICATES * LANES)
+        evenness, last = self.estimator.evenness, passed.sum(axis=0).max()
+        drawn = np.maximum(passed, last * rare**2) ** evenness * last ** (1 - evenness)
+        # Samples are spread evenly over time, but not over walls.
+        drawn[passed.max(axis=1) < RARE_WALL * last] = last
+        return rare * drawn * (np.arange(passed.shape[1]) > 0)
 
     def _doubt(self, top: Level) -> Array:
         """Return how far the result moves if the walls are lowered by the shift's doubt."""

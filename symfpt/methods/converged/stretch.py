@@ -70,6 +70,7 @@ class Stretch:
         self.passed, self.continuity, self.misfit = passed, continuity, misfit
         self._finest: Nodes | None = None
         self._scales: dict[int, Array] = {}
+        self.pairs = 0  # The covariances evaluated so far, which measure the work of setting up.
         self.start_inside = problem.start_inside
         if knots[0] > 0 and continuity:
             self.start_inside = float(probability_inside(self.distances(0)[:, :1])[0])
@@ -158,7 +159,9 @@ class Stretch:
         between = (quickly and tabulated(law, nodes.times)) or law.covariance
 
         def covariance(i: Any, j: Any) -> Array:
-            return between(nodes.times[i], nodes.times[j]) * nodes.inverse[i] * nodes.inverse[j]
+            values = between(nodes.times[i], nodes.times[j]) * nodes.inverse[i] * nodes.inverse[j]
+            self.pairs += values.size
+            return values
 
         return covariance
 

@@ -162,7 +162,8 @@ class _Run:
 
     def _refined(self, plan: Plan, refinement: Refinement) -> Outcome:
         settled = plan.gaps[0].start if plan.gaps and self.problem.stationary else None
-        while True:
+        spent = -1.0
+        while spent < (spent := self.budget.spent):
             met = refinement.refine()
             joined, errors = refinement.joined, refinement.errors
             curves, added = distribution(self.problem, self.table, joined, errors, settled)
@@ -182,7 +183,7 @@ class _Run:
         settings = {
             "sampler": "+".join(sorted({run.estimator.name for run in refinement.runs})),
             "steps": sum(run.levels[-1].sampler.line.rows.size - 1 for run in refinement.runs),
-            "span": float(sum(piece.end - piece.start for piece in plan.pieces)),
+            "span": float(min(sum(piece.end - piece.start for piece in plan.pieces), plan.end)),
         }
         return Outcome(curves, excess, shares, settings)
 
