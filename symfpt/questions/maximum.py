@@ -41,10 +41,12 @@ FIRST_PROBIT = 2.3
 CLIMB = 1.0
 MOST_FIRST_SOLVES = 40
 # How near to the lowest possible level a barrier may come, in deviations.
-NEAREST_SAMPLED = 1e-6
+NEAREST_SAMPLED = 3e-5
 NEAREST_EXACT = 1e-8
 # Nearer than this, a refusal comes from the rounding around a pinned point, and ends the curve.
 NEAR_FLOOR = 0.02
+# So near to a pinned value the grid limits the sampler, and a finer tolerance only uses up work.
+GRAZING, GRAZING_RTOL = 1e-4, 5e-3
 
 
 def maximum(
@@ -170,6 +172,8 @@ class _Probits:
         y = min(abs(expected), 30.0) * np.sign(expected)
         density = math.exp(-y * y / 2) / math.sqrt(2 * math.pi)
         rtol = SOLVE_SHARE * self.allowed(y) * density / float(ndtr(y if tail else -y))
+        if offset - self.scale.floor < GRAZING * self.scale.spread:
+            rtol = max(rtol, GRAZING_RTOL)
         solution = self.solver(self.levels.posed(offset), None if self.exact else rtol, tail=tail)
         last = solution.at(solution.knots[-1:])
         above, below, error = float(last.cdf[0]), float(last.sf[0]), float(last.error[0])

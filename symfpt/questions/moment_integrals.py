@@ -29,6 +29,8 @@ STEEPENING = 1.1
 # A mean of which more than this may lie beyond the window is refused.
 MOST_REST = 0.05
 ROUNDS = 3
+# A process that ends after so many windows leaves room to see its survival die out.
+DISTANT_END = 4.0
 
 
 class Moments(NamedTuple):
@@ -131,7 +133,8 @@ def _rest(survey: Survey, tail: Tail, power: float | None) -> np.ndarray:
     horizon = float(survey.since[-1])
     if end.sf[0] == 0 and (survey.closes or survey.end < np.inf):
         return np.zeros(2)
-    if (survey.end < np.inf and not survey.closes) or horizon <= window:
+    ends_soon = survey.end < np.inf and not survey.closes and horizon < DISTANT_END * window
+    if ends_soon or horizon <= window:
         return np.full(2, np.inf)
     since = window * (horizon / window) ** np.linspace(0, 1, 160) ** 3
     inside, outside = shares(survey.z_at(since))
