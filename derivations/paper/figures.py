@@ -46,7 +46,8 @@ def _paths(axes: Any, study: Study) -> None:
     axes.axhline(BARRIER, color=SIMULATED, linestyle="--", linewidth=0.8)
     for path in study.samples[:, shown]:
         (line,) = axes.plot(t, path, linewidth=0.7)
-        for first in np.flatnonzero(path >= BARRIER)[:1]:
+        if np.any(path >= BARRIER):
+            first = np.argmax(path >= BARRIER)
             axes.plot(t[first], BARRIER, "o", color=line.get_color(), mec=SIMULATED, zorder=3)
     axes.set(ylabel="x(t)", xlim=(0, t[-1]))
 

@@ -13,7 +13,7 @@ import pytest
 import symfpt
 from symfpt.cli import main
 from symfpt.processes.models import MODELS
-from tests.seeds import shifted
+from tests.seeds import ERRORS, shifted
 
 QUICK = "--paths 4000 --steps 128 --rtol 0.02 --seed 1"
 
@@ -181,7 +181,8 @@ def test_watching_flags(command, tmp_path):
     assert command("run min(t,s) --barrier 0 --at [1,2,3] --out a.json --seed 1")[0] == 0
     (run,) = symfpt.load(tmp_path / "a.json")
     assert (list(run), run.inputs["at"]) == (["montecarlo", "converged"], [1, 2, 3])
-    assert run["converged"].sf == pytest.approx([1 / 2, 3 / 8, 5 / 16], abs=0.03)
+    found = run["converged"]
+    assert np.all(abs(found.sf - [1 / 2, 3 / 8, 5 / 16]) <= ERRORS * found.error + 1e-12)
     line = "run matern32 --barrier 1 --t0 2 --t-max 4 --points 2 --method hertz --plot a.png"
     assert command(f"{line} --out a.csv")[0] == 0
     shifted = symfpt.first_passage(symfpt.Process("matern32"), 1, [0, 1, 2], "hertz")

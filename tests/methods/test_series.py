@@ -90,7 +90,8 @@ def test_the_sides_and_the_density_of_straight_lines_in_a_band():
 
 
 def test_the_bounds_allow_for_the_integration_error():
-    solution = solve(pose(Process("random_acceleration"), 1, 3.0), "series", {"order": 2}, 0)
+    problem = pose(Process("random_acceleration"), 1, 3.0)
+    solution = solve(problem, "series", {"order": 2}, shifted(0))
     terms, errors, lower, upper = solution.at(np.array([3.0])).series
     assert lower == pytest.approx(terms.sum() - errors.sum(), abs=1e-15)
     assert upper == pytest.approx(terms[0] + errors[0], abs=1e-15)

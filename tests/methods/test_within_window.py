@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from symfpt.methods.approximations.counts import counts
 from symfpt.methods.montecarlo.counts import simulate_counts
@@ -9,6 +10,7 @@ from symfpt.methods.table import solve
 from symfpt.problem.assembly import assemble
 from symfpt.problem.law import Law
 from symfpt.rates.model import rate_model
+from tests.seeds import ERRORS, shifted
 
 WINDOW = 2.7
 
@@ -45,11 +47,14 @@ class Ramp:
 @pytest.mark.parametrize("method", ["hertz", "stratonovich", "series", "montecarlo"])
 def test_first_passage(method):
     options = {"order": 2, "paths": 1000}
-    curves = solve(assemble(Guarded(), [Ramp()], WINDOW), method, options, 0).at(np.array([WINDOW]))
-    assert 0.1 < curves.cdf[0] < 0.25
+    problem, t = assemble(Guarded(), [Ramp()], WINDOW), np.array([WINDOW])
+    curves = solve(problem, method, options, shifted(0)).at(t)
+    # Second crossings are rare here, so every method stays near Rice's upper bound.
+    bound = norm.sf(2) + counts(rate_model(problem), t).mean
+    assert abs(curves.cdf - bound) < ERRORS * curves.error + 0.015
 
 
 def test_counts():
     problem, t = assemble(Guarded(), [Ramp()], WINDOW), np.array([WINDOW])
     assert counts(rate_model(problem), t).mean > 0
-    assert simulate_counts(problem, t, paths=1000, seed=0).mean > 0
+    assert simulate_counts(problem, t, paths=1000, seed=shifted(0)).mean > 0

@@ -79,7 +79,7 @@ def test_a_start_that_may_be_the_maximum_is_an_atom():
     largest = maximum(Process("t*s"), 2, rng=0)
     assert_covers(largest.quantile([0.3, 0.8], with_error=True), [0, 2 * stats.norm.ppf(0.8)], 0.03)
     assert_covers(largest.mean(with_error=True), 2 * stats.norm.pdf(0), 0.01)
-    assert largest.cdf(0) == pytest.approx(0.5, abs=0.02)
+    assert_covers(largest.cdf(0, with_error=True), 0.5, 0.02)
 
 
 def test_an_exact_reading_is_a_floor():
@@ -103,9 +103,10 @@ def test_local_deviations():
 
 def test_peak_factors_of_a_lightly_damped_oscillator():
     process = Process("oscillator", zeta=0.05, sigma=3)
-    factors = maximum(process, 40 * math.pi, side="both", rtol=0.02, rng=0).peak_factors
+    largest = maximum(process, 40 * math.pi, side="both", rtol=0.02, rng=0)
+    factors, error = largest.peak_factors, largest.mean(with_error=True)[1] / 3
     # From a gridded simulation, and from pyrvt.
-    assert factors["symfpt"] == pytest.approx(2.61, abs=0.025)
+    assert abs(factors["symfpt"] - 2.61) < ERRORS * error + 0.005 < 0.05
     assert (factors["vanmarcke"], factors["davenport"]) == pytest.approx((2.629, 2.929), abs=2e-3)
 
 

@@ -39,9 +39,9 @@ def test_units_do_not_matter(method, ell, sigma):
 
     unit, scaled = curve(1, 1), curve(ell, sigma)
     assert_same(unit, scaled)
-    np.testing.assert_allclose(
-        scaled.pdf * ell, unit.pdf, rtol=0.2 if method == "montecarlo" else 0.03
-    )
+    allowed = ERRORS * np.hypot(scaled.pdf_error * ell, unit.pdf_error)
+    assert np.all(abs(scaled.pdf * ell - unit.pdf) <= allowed + 1e-12)
+    assert np.all(scaled.pdf_error * ell < unit.pdf / 2)
 
 
 @every_method

@@ -13,6 +13,7 @@ from symfpt.methods.montecarlo.counts import simulate_counts
 from symfpt.methods.montecarlo.passage import simulate_passage
 from symfpt.processes.posing import pose
 from symfpt.support.parallel import dask_executor
+from tests.seeds import shifted
 
 TIMES = np.linspace(0, 10, 41)
 
@@ -20,14 +21,14 @@ TIMES = np.linspace(0, 10, 41)
 def curves(executor=None, seed=7):
     case = pose(symfpt.Process("fbm", H=0.8), 1, 10)
     return np.array(
-        simulate_passage(case, paths=100_001, steps=128, seed=seed, executor=executor).at(TIMES)[:5]
+        simulate_passage(case, paths=100_001, steps=128, seed=shifted(seed), executor=executor).at(TIMES)[:5]
     )
 
 
 def counts(executor=None):
     case = pose(symfpt.Process("exp(-tau**2/2)"), 1, 10)
     return np.array(
-        simulate_counts(case, TIMES, paths=20_000, steps=128, seed=7, executor=executor)[:6]
+        simulate_counts(case, TIMES, paths=20_000, steps=128, seed=shifted(7), executor=executor)[:6]
     )
 
 

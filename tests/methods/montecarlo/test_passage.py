@@ -156,7 +156,7 @@ def test_a_walk_that_is_watched_at_given_times_follows_sparre_andersen():
     assert (abs(curves.sf - [1, *exact, exact[-1]]) <= ERRORS * curves.error).all()
     assert not curves.grid_bias.any()
     with pytest.raises(SymfptError, match="steps has no effect"):
-        simulate_passage(case, steps=10, seed=0)
+        simulate_passage(case, steps=10, seed=shifted(0))
 
 
 def test_a_look_at_a_fixed_start_counts():
@@ -192,7 +192,7 @@ def test_hard_problems_lie_within_the_errors_with_no_warning(number):
 
 def test_the_chosen_grid_follows_the_problem():
     def settings(case):
-        solution = simulate_passage(case, paths=100, seed=0)
+        solution = simulate_passage(case, paths=100, seed=shifted(0))
         assert solution.notes == ()
         return solution.settings["steps"], solution.settings["spacing"]
 
@@ -210,7 +210,7 @@ def test_the_chosen_grid_follows_a_jump_of_the_barrier(window):
     curves = simulate(case, [0.36999, 0.37, window])
     assert_covers(curves, [ndtr(-2), 0.5, 0.5])
     assert not curves.pdf.any() and np.abs(curves.grid_bias).max() < 1e-6
-    assert "jumps" in simulate_passage(case, paths=100, steps=64, seed=0).notes[0].finding
+    assert "jumps" in simulate_passage(case, paths=100, steps=64, seed=shifted(0)).notes[0].finding
 
 
 def test_a_start_on_a_receding_wall_is_inside():
@@ -251,7 +251,7 @@ def test_the_error_is_honest_with_few_hits():
     ],
 )
 def test_a_coarse_grid_gets_a_note(case, steps, reason):
-    (note,) = simulate_passage(case, paths=2000, steps=steps, seed=0).notes
+    (note,) = simulate_passage(case, paths=2000, steps=steps, seed=shifted(0)).notes
     assert reason in note.finding
 
 
@@ -271,7 +271,7 @@ def test_a_coarse_grid_gets_a_note(case, steps, reason):
 )
 def test_bad_options_are_refused(law, options, message):
     with pytest.raises(SymfptError, match=message):
-        simulate_passage(problem(law, 1, 1), seed=0, **options)
+        simulate_passage(problem(law, 1, 1), seed=shifted(0), **options)
 
 
 def test_a_barrier_that_is_not_a_number_is_refused():
@@ -282,7 +282,7 @@ def test_a_barrier_that_is_not_a_number_is_refused():
 def test_memory_does_not_grow_with_the_paths():
     def peak(paths):
         tracemalloc.start()
-        solution = simulate_passage(problem(laws.SINUSOID, 1, 1), paths=paths, steps=32, seed=0)
+        solution = simulate_passage(problem(laws.SINUSOID, 1, 1), paths=paths, steps=32, seed=shifted(0))
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert len(pickle.dumps(solution)) < 10_000

@@ -30,7 +30,7 @@ def test_whitened_paths_are_independent_normals():
 
 
 def test_smooth_paths_carry_no_jitter():
-    paths = sample_zero_mean(laws.SINUSOID, np.linspace(0, 10, 1001), 20, seed=0)
+    paths = sample_zero_mean(laws.SINUSOID, np.linspace(0, 10, 1001), 20, seed=shifted(0))
     residual = paths[:, 2:] + paths[:, :-2] - 2 * np.cos(0.01) * paths[:, 1:-1]
     assert np.abs(residual).max() < 1e-10
     paths = sample_zero_mean(laws.GAUSSIAN, np.linspace(0, 10, 10_001), 500, seed=shifted(0))
@@ -39,18 +39,18 @@ def test_smooth_paths_carry_no_jitter():
 
 
 def test_repeated_and_pinned_times():
-    paths = sample_zero_mean(laws.BROWNIAN, [2, 0, 1, 2], 10, seed=0)
+    paths = sample_zero_mean(laws.BROWNIAN, [2, 0, 1, 2], 10, seed=shifted(0))
     assert paths.dtype == np.float64
     assert (paths[:, 1] == 0).all() and (paths[:, 0] == paths[:, 3]).all() and paths[:, 2].all()
-    assert not sample_zero_mean(laws.BROWNIAN, [0], 3, seed=0).any()
-    assert sample_zero_mean(laws.BROWNIAN, [], 3, seed=0).shape == (3, 0)
+    assert not sample_zero_mean(laws.BROWNIAN, [0], 3, seed=shifted(0)).any()
+    assert sample_zero_mean(laws.BROWNIAN, [], 3, seed=shifted(0)).shape == (3, 0)
 
 
 def test_a_seed_fixes_the_paths_whatever_the_threads():
     times = np.linspace(0, 1, 100)
     with threadpool_limits(1):
-        alone = sample_zero_mean(laws.BROWNIAN, times, 3000, seed=5)
-    assert np.array_equal(alone, sample_zero_mean(laws.BROWNIAN, times, 3000, seed=5))
+        alone = sample_zero_mean(laws.BROWNIAN, times, 3000, seed=shifted(5))
+    assert np.array_equal(alone, sample_zero_mean(laws.BROWNIAN, times, 3000, seed=shifted(5)))
     assert len(np.unique(alone[:, -1])) == 3000
 
 
@@ -66,4 +66,4 @@ def test_a_seed_fixes_the_paths_whatever_the_threads():
 )
 def test_bad_requests_are_refused(times, size, message):
     with pytest.raises(SymfptError, match=message):
-        sample_zero_mean(laws.BROWNIAN, times, size, seed=0)
+        sample_zero_mean(laws.BROWNIAN, times, size, seed=shifted(0))
