@@ -1,7 +1,8 @@
+import gc
 import os
+import tempfile
 
 import numpy as np
-import pytest
 
 from symfpt.support import arrays
 from tests.seeds import SHIFT, shifted
@@ -13,6 +14,12 @@ if SHIFT:
     np.random.default_rng = lambda seed=None: default_rng(shifted(seed))
 
 
-@pytest.fixture(scope="session", autouse=True)
-def private_kernel_cache(tmp_path_factory):
-    os.environ["SYMFPT_CACHE_DIR"] = str(tmp_path_factory.mktemp("kernels"))
+def pytest_configure(config):
+    # Collection already derives formulas, so a fixture would be too late to spare the user's cache.
+    # Workers inherit the folder, and share what they derive.
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="symfpt-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["SYMFPT_CACHE_DIR"] = folder.name
+    # SymPy and Numba make millions of small objects, which the collector would scan over and over.
+    gc.set_threshold(50_000)

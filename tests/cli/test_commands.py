@@ -158,11 +158,12 @@ def test_models_and_derive(command):
     listing = command("models")[1]
     assert all(f"{name}:" in listing for name in MODELS)
     assert "0 < H < 1, delta > 0" in listing
-    assert r"\langle v(t) v(s) \rangle" in command("derive matern32 --format latex")[1]
+    assert r"\langle v(t) v(s) \rangle" in command("derive random_acceleration --format latex")[1]
     assert command("derive exp(-tau)")[0] == 2
 
 
-def test_generate_and_its_freshness_check(command, tmp_path):
+def test_generate_and_its_freshness_check(command, tmp_path, monkeypatch):
+    monkeypatch.setattr("symfpt.kernels.catalogue.MODELS", ["fbm", "matern32"])
     assert command("generate exp(-a*tau**2) -o k.py")[0] == 0
     assert "def n1(t, barrier, *, a, slope=0)" in (tmp_path / "k.py").read_text()
     assert command("generate --all --check")[0] == 1

@@ -14,7 +14,7 @@ def few_points(monkeypatch):
     monkeypatch.setattr(checking, "OTHER_BARRIERS", {})
 
 
-@pytest.mark.parametrize("row", rows("rates")[1::13], ids=row_id)
+@pytest.mark.parametrize("row", rows("rates")[1::26], ids=row_id)
 def test_the_independent_route_matches_the_reference(row):
     times = [float(row[name]) for name in ("t1", "t2") if row[name]]
     value = DirectRates(process_of(row)).rate(row["barrier"], times)

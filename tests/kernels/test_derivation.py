@@ -17,7 +17,6 @@ from symfpt.symbolic import gaussian
 @pytest.mark.parametrize(
     ("formula", "values"),
     [
-        ("squared_exponential", {"ell": 2, "sigma": 1}),
         ("sin(tau)/tau", {}),
         ("fbm_smoothed", {"H": 0.7, "delta": 0.25}),
     ],

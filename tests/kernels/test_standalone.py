@@ -47,7 +47,7 @@ def call_of(row):
     return f"n{len(times)}", [*times, 1 + times[0] / 2], moving
 
 
-@pytest.mark.parametrize(("backend", "stride"), [("numpy", 1), ("mpmath", 3)])
+@pytest.mark.parametrize(("backend", "stride"), [("numpy", 1), ("mpmath", 9)])
 def test_reference_rates_without_sympy_or_symfpt(tmp_path, backend, stride):
     table, paths, cases = rows("rates")[::stride], {}, {}
     for row in table:

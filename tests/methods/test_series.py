@@ -12,11 +12,17 @@ from tests.seeds import ERRORS, shifted
 from tests.truths import cases
 
 DIFFERENTIABLE = [r for r in rows("first_passage") if r["process"] != "fbm"]
+# The levels 2, 3 and 6 only repeat a process at another height.
 CASES = [
     row
     for row in DIFFERENTIABLE
-    if (row["t"] == "10" and row["barrier"] != "3") or row["process"] == "cos(tau)"
+    if (row["t"] == "10" and row["barrier"] not in ("2", "3", "6")) or row["process"] == "cos(tau)"
 ]
+
+
+@pytest.fixture
+def few_points(monkeypatch):
+    monkeypatch.setattr("symfpt.methods.series.terms.STATIONARY_POINTS", 512)
 
 
 @pytest.mark.parametrize("case", CASES, ids=row_id)
@@ -47,7 +53,7 @@ def test_second_term_is_half_the_factorial_moment():
     assert abs(result.terms[1] + pairs) < ERRORS * result.term_errors[1] + 1e-6
 
 
-def test_the_result_says_where_truncation_stops_being_useful():
+def test_the_result_says_where_truncation_stops_being_useful(few_points):
     with pytest.warns(SymfptWarning, match="useful only up to"):
         result = first_passage(Process("exp(-tau**2/2)"), 0, [1, 30], "series", order=2, rng=0)
     assert 1 < result.settings["useful_until"] < 10
@@ -98,6 +104,6 @@ def test_the_bounds_allow_for_the_integration_error():
 
 
 @pytest.mark.parametrize("window", [1e-4, 0.1])
-def test_a_short_window_is_not_taken_for_a_low_rank(window):
+def test_a_short_window_is_not_taken_for_a_low_rank(window, few_points):
     solution = solve(pose(Process("matern52"), 1, window), "series", {"order": 3}, shifted(0))
     assert solution.notes == ()

@@ -129,7 +129,12 @@ def test_measured_rates_give_the_approximations_of_the_exact_ones():
     found = 1 - np.array([result.cdf, result.cdf_stratonovich, result.cdf_hertz])[:, -1]
     limit = ERRORS * (result.cdf_high - result.cdf_low)[-1] / 2
     np.testing.assert_allclose(found, [0.2354, 0.2506, 0.3204], atol=limit)
-    assert result.rates.n2(3, 11) == pytest.approx(np.exp(-1) / (2 * np.pi) ** 2, rel=0.25)
+    # Distant crossings are independent, so the pairs in each cell of the lag are Poisson counts.
+    lags, independent = np.linspace(6, 10, 41), np.exp(-1) / (2 * np.pi) ** 2
+    pairs = independent * result.duration * 0.1 * lags.size
+    # They share the count of single crossings, which enters twice.
+    spread = np.sqrt(1 / pairs + 4 / result.count)
+    assert result.rates.n2(3, 3 + lags).mean() == pytest.approx(independent, rel=SIGMAS * spread)
     assert all("drifts" in note for note in result.notes)  # which chance gives once in 3,000
 
 

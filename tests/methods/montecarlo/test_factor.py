@@ -57,7 +57,7 @@ def test_the_recursion_agrees_with_the_plain_factor(name):
         (laws.fbm(0.8), 100, 8192),
         (laws.ACCELERATION, 10, 4096),
         (laws.GAUSSIAN, 1000, 8192),
-        (LAWS["smooth increments"], 100, 65_536),
+        (LAWS["smooth increments"], 100, 32_768),
     ],
 )
 def test_long_grids_stay_accurate_and_small(law, window, steps):

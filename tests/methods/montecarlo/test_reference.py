@@ -6,10 +6,15 @@ from symfpt.processes.posing import pose
 from tests.reference import process_of, row_id, rows
 from tests.seeds import ERRORS, shifted
 
-LIKELY = [row for row in rows("first_passage") if float(row["cdf"]) > 1e-3]
+# The last window of each problem.
+LIKELY = {
+    (row["process"], row["params"], row["barrier"], row["start"]): row
+    for row in rows("first_passage")
+    if float(row["cdf"]) > 1e-3
+}
 
 
-@pytest.mark.parametrize("row", LIKELY, ids=row_id)
+@pytest.mark.parametrize("row", LIKELY.values(), ids=row_id)
 def test_the_reported_errors_cover_the_reference(row):
     t = float(row["t"])
     solution = simulate_passage(

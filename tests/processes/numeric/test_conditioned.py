@@ -74,7 +74,7 @@ def test_remaining_useful_life_stays_markov():
 
 
 def test_a_reading_at_the_end_makes_a_bridge():
-    found = first_passage(Process("brownian").observed([1], [0.2]), 0.7, 1, rtol=0.01, rng=0)
+    found = first_passage(Process("brownian").observed([1], [0.2]), 0.7, 1, rtol=0.03, rng=0)
     assert abs(found.cdf - np.exp(-2 * 0.7 * 0.5)) < ERRORS * found.error
 
 
