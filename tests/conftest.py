@@ -3,6 +3,7 @@ import os
 import tempfile
 
 import numpy as np
+import pytest
 
 from symfpt.support import arrays
 from tests.seeds import SHIFT, shifted
@@ -23,3 +24,23 @@ def pytest_configure(config):
         os.environ["SYMFPT_CACHE_DIR"] = folder.name
     # SymPy and Numba make millions of small objects, which the collector would scan over and over.
     gc.set_threshold(50_000)
+
+
+@pytest.fixture
+def few_series_points(monkeypatch):
+    """Integrate the series' terms coarsely. Their reported errors grow to match."""
+    for name in ("POINTS", "STATIONARY_POINTS"):
+        monkeypatch.setattr(f"symfpt.methods.series.terms.{name}", 256)
+
+
+@pytest.fixture
+def few_check_points(monkeypatch):
+    lags = {"small lags": (1e-5,), "moderate lags": (0.9,)}
+    monkeypatch.setattr("symfpt.kernels.check.LAGS", lags)
+    monkeypatch.setattr("symfpt.kernels.check.OTHER_BARRIERS", {})
+
+
+@pytest.fixture
+def slow_machine(monkeypatch):
+    """Lift SymPy's time limit, so that whether a closed form is found does not depend on speed."""
+    monkeypatch.setattr("symfpt.formula.limits.BASE_SECONDS", 60.0)

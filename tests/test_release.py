@@ -128,10 +128,14 @@ def test_errors():
 
 
 @pytest.mark.filterwarnings("ignore::symfpt.errors.SymfptWarning")
-def test_members_of_results():
+def test_members_of_results(few_series_points):
     process = symfpt.Process("matern32", mean="t/9").given(x0=0, v0=0).transformed("a*x", a=2)
     assert (process.stationary, process.differentiable) == (False, True)
-    options = {"series": {"order": 2}, "montecarlo": {"paths": 500, "steps": 64}}
+    options = {
+        "series": {"order": 2},
+        "montecarlo": {"paths": 500, "steps": 64},
+        "converged": {"rtol": 0.02},
+    }
     with ThreadPoolExecutor(1) as executor:
         results = {
             method: symfpt.first_passage(
@@ -180,7 +184,7 @@ def keys_of(value, prefix=""):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_files_keep_their_columns_and_values(name, tmp_path):
+def test_files_keep_their_columns_and_values(name, tmp_path, few_series_points):
     for suffix in ("csv", "json"):
         assert main([*shlex.split(COMMANDS[name]), "--out", str(tmp_path / f"out.{suffix}")]) == 0
     stored, now = columns_of(STORED / f"{name}.csv"), columns_of(tmp_path / "out.csv")
@@ -200,7 +204,7 @@ def test_files_keep_their_columns_and_values(name, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["matern32", "started_mpmath"])
-def test_check_accepts_released_modules(name, tmp_path):
+def test_check_accepts_released_modules(name, tmp_path, few_check_points):
     path = tmp_path / f"{name}.py"
     path.write_bytes(gzip.decompress((STORED / f"{name}.py.gz").read_bytes()))
     assert main(["check", str(path), "--t-max", "0.5"]) == 0

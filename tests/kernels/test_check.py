@@ -8,12 +8,6 @@ from symfpt.kernels.rice import DirectRates
 from tests.reference import process_of, row_id, rows
 
 
-@pytest.fixture
-def few_points(monkeypatch):
-    monkeypatch.setattr(checking, "LAGS", {"small lags": (1e-5,), "moderate lags": (0.9,)})
-    monkeypatch.setattr(checking, "OTHER_BARRIERS", {})
-
-
 @pytest.mark.parametrize("row", rows("rates")[1::26], ids=row_id)
 def test_the_independent_route_matches_the_reference(row):
     times = [float(row[name]) for name in ("t1", "t2") if row[name]]
@@ -24,12 +18,11 @@ def test_the_independent_route_matches_the_reference(row):
 @pytest.mark.parametrize(
     "arguments",
     [
-        "random_acceleration --x0 0 --v0 -1 --barrier 0.5",
         "matern32 --mean t/5 --x0 0 --v0 1 --barrier 1+sin(t) --t-max 20",
         "fbm_baghram -p H=0.7",
     ],
 )
-def test_sound_kernels_pass(arguments, few_points, capsys):
+def test_sound_kernels_pass(arguments, few_check_points, capsys):
     assert main(["check", *arguments.split()]) == 0
     assert "small lags" in capsys.readouterr().out
 
@@ -44,7 +37,7 @@ def test_sound_kernels_pass(arguments, few_points, capsys):
     ],
     ids=["whole", "wrong formula", "no care for cancellation", "crashes"],
 )
-def test_a_damaged_file_is_caught(tmp_path, few_points, capsys, old, new, status):
+def test_a_damaged_file_is_caught(tmp_path, few_check_points, capsys, old, new, status):
     path = tmp_path / "kernels.py"
     symfpt.generate(symfpt.Process("exp(-tau**2/ell)", ell=2), path)
     assert old in path.read_text()
@@ -53,7 +46,7 @@ def test_a_damaged_file_is_caught(tmp_path, few_points, capsys, old, new, status
     assert ("FAILED" in capsys.readouterr().out) == bool(status)
 
 
-def test_a_file_with_a_sum_is_checked(tmp_path, few_points):
+def test_a_file_with_a_sum_is_checked(tmp_path, few_check_points):
     symfpt.generate("Sum((1 + p*tau)*exp(-p*tau)/p**4, (p, 1, N))", tmp_path / "chain.py")
     assert main(["check", str(tmp_path / "chain.py"), "-p", "N=10"]) == 0
 

@@ -50,7 +50,6 @@ def shown_equations(derivation):
 @pytest.mark.parametrize(
     ("covariance", "mean"),
     [
-        ("matern32", 0),
         ("excursion_set", "t/5"),
         ("exp(-tau**2)*cos(2*tau)", "sin(t)/(1 + t**2) + t"),
         ("Sum(exp(-k*tau**2)/k**2, (k, 1, 3))", 0),

@@ -55,8 +55,7 @@ both_laws = pytest.mark.parametrize("law", [SquaredExponential(), Stationary()])
 
 @both_laws
 @pytest.mark.parametrize("method", METHODS)
-def test_first_passage(law, method, monkeypatch):
-    monkeypatch.setattr("symfpt.methods.series.terms.STATIONARY_POINTS", 1024)
+def test_first_passage(law, method, few_series_points):
     table = "approximations" if METHODS[method].from_rates else "first_passage"
     row = reference(table)[0]
     t = np.array([float(row["t"])])

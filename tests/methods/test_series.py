@@ -20,13 +20,8 @@ CASES = [
 ]
 
 
-@pytest.fixture
-def few_points(monkeypatch):
-    monkeypatch.setattr("symfpt.methods.series.terms.STATIONARY_POINTS", 512)
-
-
 @pytest.mark.parametrize("case", CASES, ids=row_id)
-def test_partial_sums_bracket_the_truth(case):
+def test_partial_sums_bracket_the_truth(case, few_series_points):
     keys = ("process", "params", "barrier", "start")
     table = [row for row in DIFFERENTIABLE if all(row[key] == case[key] for key in keys)]
     t, truth, tolerance = (
@@ -53,7 +48,7 @@ def test_second_term_is_half_the_factorial_moment():
     assert abs(result.terms[1] + pairs) < ERRORS * result.term_errors[1] + 1e-6
 
 
-def test_the_result_says_where_truncation_stops_being_useful(few_points):
+def test_the_result_says_where_truncation_stops_being_useful(few_series_points):
     with pytest.warns(SymfptWarning, match="useful only up to"):
         result = first_passage(Process("exp(-tau**2/2)"), 0, [1, 30], "series", order=2, rng=0)
     assert 1 < result.settings["useful_until"] < 10
@@ -66,7 +61,9 @@ def test_a_periodic_process_gets_no_false_bounds():
 
 
 @pytest.mark.parametrize(("number", "order"), [(94, 2), (96, 1), (149, 2)])
-def test_a_process_of_low_rank_stops_the_series_and_keeps_true_bounds(number, order):
+def test_a_process_of_low_rank_stops_the_series_and_keeps_true_bounds(
+    number, order, few_series_points
+):
     case = cases()[number]
     solution = solve(case.problem(), "series", {}, shifted(0))
     curves = solution.at(case.t)
@@ -104,6 +101,6 @@ def test_the_bounds_allow_for_the_integration_error():
 
 
 @pytest.mark.parametrize("window", [1e-4, 0.1])
-def test_a_short_window_is_not_taken_for_a_low_rank(window, few_points):
+def test_a_short_window_is_not_taken_for_a_low_rank(window, few_series_points):
     solution = solve(pose(Process("matern52"), 1, window), "series", {"order": 3}, shifted(0))
     assert solution.notes == ()

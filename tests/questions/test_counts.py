@@ -68,4 +68,4 @@ def test_a_distant_echo_or_a_frozen_part_is_not_overlooked():
 def test_simulated_counts_warn_where_tiny_excursions_abound():
     process = Process("fbm_smoothed", H=0.3, delta=0.5)
     with pytest.warns(SymfptWarning, match="may miss more crossings"):
-        crossing_counts(process, 0.5, 5, "montecarlo", side="lower", paths=5000, rng=1)
+        crossing_counts(process, 0.5, 5, "montecarlo", side="lower", paths=20_000, rng=1)

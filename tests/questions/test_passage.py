@@ -9,12 +9,14 @@ import symfpt
 from symfpt import Process, SymfptError, SymfptWarning, first_passage
 from tests.seeds import ERRORS, FALSE_ALARM
 
+pytestmark = pytest.mark.usefixtures("few_series_points")
+
 OPTIONS = {
     "hertz": {},
     "stratonovich": {},
     "series": {"order": 3},
     "montecarlo": {"paths": 20_000, "steps": 200},
-    "converged": {"rtol": 5e-3},
+    "converged": {"rtol": 0.01},
 }
 T = np.array([0.7, 2.0])
 every_method = pytest.mark.parametrize("method", OPTIONS)

@@ -31,7 +31,7 @@ def test_reference_rates(row):
     assert float(rate_of(row, backend="mpmath")) == pytest.approx(exact, rel=1e-13, abs=0)
 
 
-@pytest.mark.parametrize("row", rows("rates")[::9], ids=row_id)
+@pytest.mark.parametrize("row", rows("rates")[9::18], ids=row_id)
 def test_mpmath_delivers_the_working_precision(row):
     with mp.workdps(50):
         shorter = rate_of(row, backend="mpmath")

@@ -55,7 +55,9 @@ def test_counts_of_a_rough_process_get_a_note():
 
 def test_errors_of_a_count_that_is_0_or_1():
     # Its variance is p (1 - p), and its Fano factor 1 - p.
-    counts = simulate_counts(problem(laws.SINUSOID, 1, 3), [3], paths=200_000, steps=32, seed=shifted(0))
+    counts = simulate_counts(
+        problem(laws.SINUSOID, 1, 3), [3], paths=200_000, steps=32, seed=shifted(0)
+    )
     assert counts.fano_error == pytest.approx(counts.mean_error, rel=0.1)
     assert counts.variance_error == pytest.approx(
         (1 - 2 * counts.mean) * counts.mean_error, rel=0.1

@@ -21,14 +21,18 @@ TIMES = np.linspace(0, 10, 41)
 def curves(executor=None, seed=7):
     case = pose(symfpt.Process("fbm", H=0.8), 1, 10)
     return np.array(
-        simulate_passage(case, paths=100_001, steps=128, seed=shifted(seed), executor=executor).at(TIMES)[:5]
+        simulate_passage(case, paths=100_001, steps=128, seed=shifted(seed), executor=executor).at(
+            TIMES
+        )[:5]
     )
 
 
 def counts(executor=None):
     case = pose(symfpt.Process("exp(-tau**2/2)"), 1, 10)
     return np.array(
-        simulate_counts(case, TIMES, paths=20_000, steps=128, seed=shifted(7), executor=executor)[:6]
+        simulate_counts(case, TIMES, paths=20_000, steps=128, seed=shifted(7), executor=executor)[
+            :6
+        ]
     )
 
 

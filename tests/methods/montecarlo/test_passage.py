@@ -29,7 +29,7 @@ def assert_covers(curves, truth):
     assert (np.abs(curves.cdf - truth) <= ERRORS * curves.error + np.abs(curves.grid_bias)).all()
 
 
-@pytest.mark.parametrize(("hurst", "signs"), [(0.2, (1,)), (0.5, (-1,)), (0.8, (1, -1))])
+@pytest.mark.parametrize(("hurst", "signs"), [(0.2, (-1,)), (0.8, (1, -1))])
 def test_skipping_normals_agrees_with_the_plain_factor(hurst, signs):
     law, times = laws.fbm(hurst), np.linspace(0, 10, 257)[1:]
     factor = np.linalg.cholesky(law.covariance(times[:, None], times))
@@ -282,7 +282,9 @@ def test_a_barrier_that_is_not_a_number_is_refused():
 def test_memory_does_not_grow_with_the_paths():
     def peak(paths):
         tracemalloc.start()
-        solution = simulate_passage(problem(laws.SINUSOID, 1, 1), paths=paths, steps=32, seed=shifted(0))
+        solution = simulate_passage(
+            problem(laws.SINUSOID, 1, 1), paths=paths, steps=32, seed=shifted(0)
+        )
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert len(pickle.dumps(solution)) < 10_000

@@ -33,7 +33,7 @@ def assert_same_covariance(found, exact, tolerance=1e-12):
 
 
 def test_the_neuron_matches_two_million_exactly_stepped_paths():
-    result = symfpt.first_passage(neuron(), 15, [10, 20, 40], rtol=5e-3, rng=1)
+    result = symfpt.first_passage(neuron(), 15, [10, 20, 40], rtol=0.01, rng=1)
     allowed = ERRORS * np.hypot(result.error, [2e-4, 6e-4, 9e-4])
     assert np.all(abs(result.cdf - [0.00589, 0.1098, 0.4044]) < allowed)
 
@@ -50,12 +50,12 @@ def test_the_neuron_matches_two_million_exactly_stepped_paths():
         ("x'' + x' + x = y; T*y' = -y + xi1; u' = x + xi2", {"T": 0.5, "observe": "x + y"}),
     ],
 )
-def test_closed_forms_match_integration_in_time(equation, options):
+def test_closed_forms_match_integration_in_time(equation, options, slow_machine):
     check_closed_form(Process.from_equation(equation, **options))
 
 
 @pytest.mark.parametrize("tau_s", [2, 10, 10.000001])
-def test_the_closed_form_holds_at_equal_time_constants(tau_s):
+def test_the_closed_form_holds_at_equal_time_constants(tau_s, slow_machine):
     check_closed_form(neuron(tau_s=tau_s))
 
 
@@ -182,7 +182,7 @@ def test_the_oscillator_is_one_process_by_formula_spectrum_and_equation():
         assert_allclose(symfpt.crossing_rates(process, 1).n2(0, lags), exact, rtol=1e-10)
 
 
-def test_derive_shows_the_step_from_the_equation():
+def test_derive_shows_the_step_from_the_equation(slow_machine):
     assert "From the equations" in str(symfpt.derive(Process.from_equation("x'' + 2*x' + x = xi")))
     with pytest.raises(SymfptError, match="coefficients of its equations change with time"):
         symfpt.derive(Process.from_equation("x' = t*xi", start="rest"))

@@ -97,7 +97,7 @@ def test_an_endless_ripple_is_within_its_reported_error():
         ("1/(1 + (f - a)**2) + 1/(1 + (f + a)**2)", {"a": 2}),
     ],
 )
-def test_closed_forms_match_the_numeric_transform(text, values):
+def test_closed_forms_match_the_numeric_transform(text, values, slow_machine):
     definition = Process.from_spectrum(text, "Hz", two_sided=True, **values)._definition
     assert definition.has_formulas
     numeric = definition.description.law(definition.values).covariance(LAGS, 0)
