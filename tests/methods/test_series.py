@@ -21,7 +21,8 @@ CASES = [
 
 
 @pytest.mark.parametrize("case", CASES, ids=row_id)
-def test_partial_sums_bracket_the_truth(case, few_series_points):
+def test_partial_sums_bracket_the_truth(case, monkeypatch):
+    monkeypatch.setattr("symfpt.methods.series.terms.STATIONARY_POINTS", 1024)
     keys = ("process", "params", "barrier", "start")
     table = [row for row in DIFFERENTIABLE if all(row[key] == case[key] for key in keys)]
     t, truth, tolerance = (
