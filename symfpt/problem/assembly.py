@@ -6,7 +6,7 @@ import numpy as np
 
 from symfpt.errors import SymfptError
 from symfpt.problem.landmarks import survey_times
-from symfpt.problem.law import Law, Wall
+from symfpt.problem.law import Law, Wall, is_straight
 from symfpt.problem.problem import Problem
 from symfpt.problem.start import start_probabilities
 from symfpt.support.arrays import Array
@@ -25,8 +25,8 @@ def assemble(
 
     Counts of crossings do not depend on the side on which a path starts, and may ignore it.
     """
-    fixed = all(wall.constant for wall in walls)
-    _check_walls(walls, np.array([0.0, window]) if fixed else survey_times(window))
+    straight = all(map(is_straight, walls))
+    _check_walls(walls, np.array([0.0, window]) if straight else survey_times(window))
     start = (1.0, 0.0) if ignore_start else start_probabilities(law, walls, window)
     return Problem(law, tuple(walls), window, *start, kinks, lag_kinks)
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from symfpt.problem.landmarks import survey_times
+from symfpt.problem.law import is_straight
 from symfpt.problem.problem import Problem
 from symfpt.problem.solution import Curves, Series, Solution
 from symfpt.support.arrays import Array
@@ -25,6 +26,8 @@ def closing_time(problem: Problem) -> float | None:
     def is_closed(t: Array) -> NDArray[np.bool_]:
         return (walls[0].height(t) + walls[1].height(t) <= 0) & (t > 0)
 
+    if all(map(is_straight, walls)) and not is_closed(np.array([problem.window])).any():
+        return None
     times = np.union1d(survey_times(problem.window), problem.kinks)
     closed = is_closed(times)
     if not closed.any():

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from symfpt.problem.law import Law, Wall, line_of
+from symfpt.problem.law import Law, Wall, is_straight
 from symfpt.support.arrays import Array
 
 # A jump is a change that hardly shrinks as the gap around a time does. Gaps are relative to the
@@ -23,7 +23,7 @@ POLE_GROWTH = 10
 def find_jumps(law: Law, walls: Sequence[Wall], kinks: Sequence[float], window: float) -> Array:
     """Return those kinks, and the window's end, across which a wall or the process jumps."""
     times, jumping = np.array([*kinks, window]), np.zeros(len(kinks) + 1, bool)
-    moving = [wall for wall in walls if not (wall.constant or line_of(wall))]
+    moving = [wall for wall in walls if not is_straight(wall)]
     if window == 0 or ((law.stationary or law.brownian_intensity) and not moving):
         return times[jumping]
     gaps = np.array(GAPS)[:, None]

@@ -34,13 +34,12 @@ BESIDE_KINK = 1e-11
 # or a wall by this share of its distance from a fixed start.
 MOVED_SPREAD, MOVED_HEIGHT = 1e-5, 0.01
 GOLDEN = (5**0.5 - 1) / 2
+SURVEY_SHARES = np.concatenate([[0], 2.0 ** np.arange(-24, -10, 0.5), np.arange(1, 1025) / 1024])
 
 
 def survey_times(window: float) -> Array:
     """Return times that sample a window evenly, and its start on a logarithmic scale."""
-    return window * np.concatenate(
-        [[0], 2.0 ** np.arange(-24, -10, 0.5), np.arange(1, 1025) / 1024]
-    )
+    return window * SURVEY_SHARES
 
 
 def walls_at(problem: Problem, t: Array) -> tuple[Array, Array]:

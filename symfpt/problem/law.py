@@ -120,11 +120,11 @@ class Wall(Protocol):
         """Return the derivative of the height."""
 
 
-@runtime_checkable
-class StraightWall(Protocol):
+class StraightWall(ABC):
     """A wall that can tell whether its height is linear in time."""
 
     @property
+    @abstractmethod
     def line(self) -> tuple[float, float] | None:
         """The height at t = 0 and the slope, if it is proved to be."""
 
@@ -140,3 +140,7 @@ class PreciseWall(Wall, Protocol):
 def line_of(wall: Wall) -> tuple[float, float] | None:
     """Return the height at t = 0 and the slope, if the wall is proved to be straight."""
     return wall.line if isinstance(wall, StraightWall) else None
+
+
+def is_straight(wall: Wall) -> bool:
+    return wall.constant or line_of(wall) is not None

@@ -197,7 +197,8 @@ class FormulaLaw(ProcessLaw):
         if (later := t > 0).all():
             return self._variance(t)
         variance = np.full(t.shape, self._first_variance)
-        variance[later] = self._variance(t[later])
+        if later.any():
+            variance[later] = self._variance(t[later])
         return variance
 
     def _between(self, name: str, t: ArrayLike, s: ArrayLike, scale: Any, wanted: Any) -> Array:
@@ -222,8 +223,9 @@ class FormulaLaw(ProcessLaw):
         if self.stationary:
             variance = scale = self._first_variance
         else:
-            variance = self.variance(t)
-            scale = np.sqrt(variance) * np.sqrt(self.variance(s))
+            both, count = self.variance(np.append(t, s)), np.size(t)
+            variance = both[:count].reshape(np.shape(t))
+            scale = np.sqrt(variance) * np.sqrt(both[count:].reshape(np.shape(s)))
         apart = np.not_equal(t, s)
         result = self._between("covariance", t, s, scale, apart & (scale > 0))
         return np.asarray(result) if apart.all() else np.where(apart, result, variance)

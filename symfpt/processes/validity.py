@@ -43,9 +43,11 @@ def _check_formula(law: "FormulaLaw") -> None:
     with np.errstate(all="ignore"):
         t = np.repeat(PROBE_TIMES[np.argsort(abs(np.log(PROBE_TIMES)))], 3)
         s = t * np.resize([0.37, 0.93, 0.02], t.size)
-        forward, backward = (
-            _call(law, "as_typed", t, s),
-            _call(law, "as_typed", s, t),
+        # One call serves the three orders of the times.
+        rows = _call(law, "as_typed", np.array([t, s, t]), np.array([s, t, t]))
+        forward, backward, typed = (
+            Tracked(DOUBLES, value, error, 0)
+            for value, error in zip(rows.value, rows.error, strict=True)
         )
         unequal = _differ(forward, backward) | (np.isnan(backward.approx) & _is_sound(forward))
         if (found := np.flatnonzero(unequal)).size:
@@ -56,7 +58,7 @@ def _check_formula(law: "FormulaLaw") -> None:
                 f"{backward.approx[i]:.6g}. "
                 "Write tau for the lag, and Min(t, s) and Max(t, s) for the ordered times."
             )
-        typed, limit = _call(law, "as_typed", t, t), _call(law, "variance", t)
+        limit = _call(law, "variance", t)
         if (found := np.flatnonzero(_differ(typed, limit))).size:
             i = found[0]
             raise SymfptError(

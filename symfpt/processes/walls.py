@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from symfpt.problem.law import PreciseWall, Wall
+from symfpt.problem.law import PreciseWall, StraightWall, Wall
 from symfpt.processes.dependence import is_linear
 from symfpt.processes.formula_law import FormulaLaw
 from symfpt.processes.process_law import ProcessLaw
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class FormulaWall:
+class FormulaWall(StraightWall):
     """A wall that can also be evaluated in any arithmetic."""
 
     law: FormulaLaw

@@ -71,11 +71,23 @@ def piece(
     count = 2 ** math.ceil(math.log2(min(max(2 * slope / STEEPEST, FEWEST_CELLS), MOST_CELLS)))
     shape = len(flux), count, DEGREE
     values = np.concatenate([panel.heights, flux, error]) @ in_cells(count)
-    heights, fluxes, errors = values.reshape(3, *shape)
-    logarithm = (shift @ in_cells(count)).reshape(shape[1:]) - heights**2 / 2
-    scale = np.exp(np.maximum(logarithm, SMALLEST_EXPONENT)) / ROOT_TWO_PI
-    scale[logarithm < SMALLEST_EXPONENT] = 0.0
-    return Piece(panel, scale * fluxes, scale * (abs(errors) + relative_error * abs(fluxes)))
+    scale, fluxes, errors = values.reshape(3, *shape)
+    # The first panel has hundreds of cells, so this is done in place.
+    scale *= scale
+    scale *= -0.5
+    if exponent is not None:
+        scale += (exponent @ in_cells(count)).reshape(shape[1:])
+    underflows = scale < SMALLEST_EXPONENT
+    scale[underflows] = 0.0
+    np.exp(scale, out=scale)
+    scale[underflows] = 0.0
+    scale /= ROOT_TWO_PI
+    np.abs(errors, out=errors)
+    if relative_error:
+        errors += relative_error * abs(fluxes)
+    fluxes *= scale
+    errors *= scale
+    return Piece(panel, fluxes, errors)
 
 
 def empty_piece(panel: Panel) -> Piece:
