@@ -46,7 +46,14 @@ def test_high_precision_matches_closed_forms_in_both_series(alpha, beta, order):
 
 
 @pytest.mark.parametrize(
-    "point", [(1, 0.9, 1, -70), (0, 0.75, 0.75, -45), (2, 1.3, 3, -900), (0, 0.3, -1.5, -1.7)]
+    "point",
+    [
+        (1, 0.9, 1, -70),
+        (0, 0.75, 0.75, -45),
+        (2, 1.3, 3, -900),
+        (0, 0.3, -1.5, -1.7),
+        (2, 1.5, -20, -3239),
+    ],
 )
 def test_high_precision_matches_the_direct_series(point):
     assert abs(precise_mittag_leffler(64, *point) - (exact := direct_series(*point))) < 1e-18 * abs(
