@@ -29,6 +29,8 @@ STEEPENING = 1.1
 # A mean of which more than this may lie beyond the window is refused.
 MOST_REST = 0.05
 ROUNDS = 3
+# A barrier that sweeps past all paths within so many first windows leaves no tail to follow.
+SWEPT_WINDOWS = 3.0
 # A process that ends after so many windows leaves room to see its survival die out.
 DISTANT_END = 4.0
 
@@ -49,6 +51,12 @@ def integrated(
     survey, depth = problem.survey, MARGIN - math.log(rtol)
     longest = deepest_window(survey, depth + MARGIN)
     window = first_estimate(problem.posed, survey.first_window(), depth, solver, longest)
+    swept = deepest_window(survey, depth)
+    if not solver.exact and swept < min(SWEPT_WINDOWS * window, survey.since[-1]):
+        since = _times_after(survey, swept)
+        rest = _integrals(since, np.minimum.accumulate(shares(survey.z_at(since))[0]))
+        if rest[0] < REST_SHARE * rtol * window / SWEPT_WINDOWS:
+            return _from_bulk(problem, swept, rest, rtol, solver)
     while True:
         longest = deepest_window(survey, depth + MARGIN)
         tail = followed(problem.posed, window, depth, solver, longest)
@@ -67,6 +75,21 @@ def integrated(
     if exact:
         return _moments(tail.solution, tail.solution, rest), tail
     return _refined(problem, tail, rest, rtol, solver)
+
+
+def _from_bulk(
+    problem: Endless, window: float, rest: np.ndarray, rtol: float, solver: Solver
+) -> tuple[Moments, Tail]:
+    """Solve a window after which the marginals alone bound the survival, to an absolute error."""
+    posed = problem.posed(window)
+    tolerance = rtol * posed.start_inside
+    for _ in range(ROUNDS):
+        solution = solver(posed, tolerance)
+        moments = _moments(solution, solution, rest)
+        if moments.mean_error <= rtol * moments.mean or not solution.converged:
+            break
+        tolerance *= BULK_SHARE * rtol * moments.mean / moments.mean_error
+    return moments, Tail(solution, posed.start_inside)
 
 
 def _refined(
@@ -136,7 +159,7 @@ def _rest(survey: Survey, tail: Tail, power: float | None) -> np.ndarray:
     ends_soon = survey.end < np.inf and not survey.closes and horizon < DISTANT_END * window
     if ends_soon or horizon <= window:
         return np.full(2, np.inf)
-    since = window * (horizon / window) ** np.linspace(0, 1, 160) ** 3
+    since = _times_after(survey, window)
     inside, outside = shares(survey.z_at(since))
     slope = (last - half) / math.log(2)
     if power is not None:
@@ -149,10 +172,18 @@ def _rest(survey: Survey, tail: Tail, power: float | None) -> np.ndarray:
         slopes = np.zeros(since.size)
     steps = np.diff(np.log(since))
     fallen = np.append(0.0, np.cumsum(np.minimum(slopes[1:], slopes[:-1]) * steps))
-    bound = np.minimum.accumulate(np.minimum(survivors * np.exp(-fallen), inside))
+    return _integrals(since, np.minimum.accumulate(np.minimum(survivors * np.exp(-fallen), inside)))
+
+
+def _times_after(survey: Survey, window: float) -> np.ndarray:
+    return window * (survey.since[-1] / window) ** np.linspace(0, 1, 160) ** 3
+
+
+def _integrals(since: np.ndarray, bound: np.ndarray) -> np.ndarray:
+    """Return what a falling bound on the survival adds to the mean and to the mean square."""
     rest = bound[:-1] @ np.diff([since, since**2]).T
     # What has not died out by the horizon has no bound.
-    return np.where(bound[-1] * np.array([horizon, horizon**2]) > 1e-3 * rest, np.inf, rest)
+    return np.where(bound[-1] * since[-1] ** np.array([1, 2]) > 1e-3 * rest, np.inf, rest)
 
 
 def _unknown_tail(survey: Survey, tail: Tail, mean: float) -> SymfptError:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import pchip_interpolate
-from scipy.special import erf, zeta
+from scipy.special import erf, exprel, zeta
 
 from symfpt.methods.converged.scales import Scales, scales_of
 from symfpt.methods.converged.survey import ROUNDED_INCREMENT
@@ -134,11 +134,11 @@ def continuity(problem: Problem, knots: Array, shares: Array) -> Continuity:
     coarseness, of_smooth = (np.cumsum(a, axis=1) for a in (missed, missed * smooth))
     coarseness, of_smooth = (np.column_stack([a[:, 0], a]) for a in (coarseness, of_smooth))
     height = np.clip(distances.min(axis=0), -UNSEEN, UNSEEN)
+    growth = -np.diff(np.maximum(height, 0.0) ** 2) / 2 * steps
     height = np.minimum(height[:-1], height[1:])
     at_peaks = _from_finest(_gains_at_peaks(scales, height) * kept * smooth)
-    shifts = _from_finest(gains * kept * ~smooth) + _effective(
-        at_peaks, np.maximum(height, 1) / scale
-    )
+    decay = np.maximum(height, 1) / scale
+    shifts = _from_finest(gains * kept * ~smooth) + _effective(at_peaks, decay, growth)
     share = of_smooth / coarseness
     return Continuity(
         shifts, doubts, at_turns, np.where(smooth, np.nan, spreads), coarseness, share
@@ -155,14 +155,16 @@ def _gains_at_peaks(scales: Scales, height: Array) -> Array:
     return (mean + np.sqrt(mean**2 + 2 * np.pi * variance)) / 8
 
 
-def _effective(missed: Array, decay: Array) -> Array:
-    """Return the shift that makes up for a mean missed height, where peaks thin out as exp(-decay x).
+def _effective(missed: Array, decay: Array, growth: Array) -> Array:
+    """Return the shift that makes up for a mean missed height, if peaks thin as exp(-decay x).
 
-    A parabola's peak is missed by 3 * missed * U**2, with U uniform.
+    A parabola's peak is missed by 3 * missed * U**2, with U uniform. Where the log of the rate has
+    a large `growth` in a step, fewer peaks are missed than the step's end suggests.
     """
     root = np.sqrt(3 * missed * decay)
     mean = np.sqrt(np.pi) / 2 * erf(root) / np.maximum(root, np.finfo(float).tiny)
-    return np.where(root > 1e-3, -np.log(np.maximum(mean, np.finfo(float).tiny)) / decay, missed)
+    unseen = (1 / np.maximum(mean, 1e-100) - 1) * exprel(-np.maximum(growth - 1, 0.0))
+    return np.where(root > 1e-3, np.log1p(unseen) / decay, missed)
 
 
 def _gains(offsets: Array, exponents: Array) -> tuple[Array, Array]:

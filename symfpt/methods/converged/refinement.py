@@ -19,6 +19,8 @@ CAUTIOUS_WORK, CAUTION = 1e8, 0.7
 AIM = 0.95
 # Where the grid's error alone is too large, samples go on until their error is this share of it.
 HOPELESS_SHARE = 0.3
+# No work within the limit could bring down a noise of this many tolerances.
+HOPELESS_NOISE = 1e4
 # Probabilities below this are reported as 0.
 UNDERFLOW = 1e-280
 
@@ -71,6 +73,9 @@ class Refinement:
                 self.excess(part[-1]) / (1 - self.margin)
                 for part in (self.errors.sampling, self.errors.grid, self.errors.grid_noise)
             )
+            if sampling > HOPELESS_NOISE and self.budget.spent > CAUTIOUS_WORK:
+                return False
+            sampling, grid, noise = np.minimum([sampling, grid, noise], HOPELESS_NOISE)
             weights = self.joiner.weights(
                 self.joined.knots, self.joined.sf * self.allowed[-1] / self.allowed
             )
