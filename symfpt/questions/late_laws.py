@@ -97,9 +97,6 @@ class LateLaw(Law):
 class _Relaxation:
     rate: float
 
-    def damping(self, t: Array) -> Array:
-        return np.full(np.shape(t), self.rate)
-
     def intensity(self, t: Array) -> Array:
         return np.full(np.shape(t), 2 * self.rate)
 
