@@ -89,7 +89,7 @@ def _truncated_series(
         # At alpha = 1 the sum itself can be as small as exp(-r).
         bits += int((3 if step == 1 else 1.5) * 2**log_radius)
         # The largest term is about r**(order - beta) exp(r).
-        bits += int(max(order - beta, 0) * max(log_radius, 0))
+        bits += int(max(float(order - beta), 0) * max(log_radius, 0))
     sizes: list[float] = []
     largest = -math.inf
     for k in itertools.count(first):
