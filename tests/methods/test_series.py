@@ -62,9 +62,7 @@ def test_a_periodic_process_gets_no_false_bounds():
 
 
 @pytest.mark.parametrize(("number", "order"), [(94, 2), (96, 1), (149, 2)])
-def test_a_process_of_low_rank_stops_the_series_and_keeps_true_bounds(
-    number, order, few_series_points
-):
+def test_a_process_of_low_rank_stops_the_series_and_keeps_true_bounds(number, order):
     case = cases()[number]
     solution = solve(case.problem(), "series", {}, shifted(0))
     curves = solution.at(case.t)

@@ -18,6 +18,8 @@ from tests.seeds import ERRORS, SIGMAS
 pytestmark = pytest.mark.filterwarnings("ignore::symfpt.errors.SymfptWarning")
 
 NAN = np.nan
+# Quantiles, since one in a thousand drawn steps is long enough to count as a gap.
+POISSON_STEPS = np.random.default_rng(2).permutation(stats.expon.ppf(np.arange(0.5, 200) / 200))
 
 
 def smooth(size, seed=0):
@@ -77,7 +79,7 @@ def test_a_jump_in_time_is_a_gap_unless_allowed():
         (np.round(np.arange(500) * 0.015, 2), 0),
         (np.append(0, np.geomspace(1, 1e4, 400)), 0),
         (np.concatenate([np.arange(400), np.arange(400, 900, 10)]), 0),
-        (np.random.default_rng(2).exponential(size=200).cumsum() + 50 * (np.arange(200) > 9), 1),
+        (POISSON_STEPS.cumsum() + 50 * (np.arange(200) > 9), 1),
         (np.delete(np.arange(100), [10, 13, 16, 50, 51]), 4),
         (pd.date_range("2000-01-31", periods=50, freq="ME").delete(7), 1),
         (pd.bdate_range("2024-01-01", periods=50).delete(7), 1),
