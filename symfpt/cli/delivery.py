@@ -18,7 +18,8 @@ def deliver(text: str, notes: Iterable[str], *writers: Callable[[], object]) -> 
     """Print first, then write each file. A step that fails stops no other, and raises last."""
     failures: list[Exception] = []
     lines = [functools.partial(complain, f"warning: {note}") for note in notes]
-    for step in (functools.partial(print, text, flush=True), *lines, *writers):
+    steps: list[Callable[[], object]] = [functools.partial(print, text, flush=True), *lines]
+    for step in (*steps, *writers):
         try:
             step()
         except (OSError, SymfptError) as failure:
