@@ -41,12 +41,17 @@ class StateLaw(ProcessLaw):
         self.system = system
         self._start = first_mean(system), first_spread(system)
         self._evolution: Evolution | None = None
+        # Finding the farthest time that can be reached is costly, so it is done once.
+        self._reach = np.inf, ""
 
     def _tables(self, t: ArrayLike) -> Evolution:
         last, tables = float(np.max(t, initial=0.0)), self._evolution
         if tables is None or (last > tables.end and not tables.obstacle):
+            _check_reach(last, *self._reach)
             horizon = max(last * MARGIN, 2 * tables.end if tables else LEAST_HORIZON)
             mesh = make_mesh(self.system, horizon)
+            if mesh.obstacle:
+                self._reach = float(mesh.edges[-1]), mesh.obstacle
             _check_reach(last, mesh.edges[-1], mesh.obstacle)
             self._evolution = tables = Evolution(self.system, *self._start, mesh)
         _check_reach(last, tables.end, tables.obstacle)
