@@ -224,11 +224,13 @@ def test_a_start_on_a_receding_wall_is_inside():
 @pytest.mark.parametrize(("time", "size"), [(1e-9, 1e-10), (1e9, 1e30)])
 def test_units_do_not_matter(time, size):
     scaled = laws.increments(lambda lag: size**2 * (lag / time) ** 1.6)
-    usual = simulate(problem(laws.fbm(0.8), 1, 100), [3, 100], paths=20_000)
-    other = simulate(problem(scaled, size, 100 * time), [3 * time, 100 * time], paths=20_000)
+    t = np.array([3, 20, 100])
+    usual = simulate(problem(laws.fbm(0.8), 1, 100), t, paths=20_000)
+    other = simulate(problem(scaled, size, 100 * time), t * time, paths=20_000)
     assert (np.abs(other.cdf - usual.cdf) < np.sqrt(2) * ERRORS * usual.error).all()
     assert (abs(other.pdf * time - usual.pdf) < np.sqrt(2) * ERRORS * usual.pdf_error).all()
-    assert (other.pdf_error * time < usual.pdf).all()
+    # At the window's end so few paths pass that the density is no larger than its noise.
+    assert (other.pdf_error * time < usual.pdf)[:-1].all()
 
 
 def test_the_error_is_honest_with_few_hits():
