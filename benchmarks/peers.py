@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable
 
 import numpy as np
-import scipy.special
 
 from symfpt.support.arrays import Array
 
@@ -77,30 +76,3 @@ def orthant_cdf(barrier: float) -> float:
         np.full(100, barrier), cov=matrix, allow_singular=True, maxpts=10**5
     )
     return 1 - float(below)
-
-
-def lambdified_n2() -> Callable[[Array, Array], Array]:
-    """Return the closed form of n2 for exp(-tau**2/2) and barrier 1, by plain lambdify."""
-    import sympy as sp
-
-    t, s = sp.symbols("t s", real=True)
-    ndtr, owens_t = sp.Function("ndtr"), sp.Function("owens_t")
-    c = sp.exp(-((t - s) ** 2) / 2)
-    inverse = sp.Matrix([[1, -c], [-c, 1]]) / (1 - c**2)
-    cross = sp.Matrix([[0, c.diff(t)], [c.diff(s), 0]])
-    mean = cross * inverse * sp.ones(2, 1)
-    spread = sp.Matrix([[1, c.diff(t, s)], [c.diff(t, s), 1]]) - cross * inverse * cross.T
-    first, second = sp.sqrt(spread[0, 0]), sp.sqrt(spread[1, 1])
-    h, k, r = mean[0] / first, mean[1] / second, spread[0, 1] / (first * second)
-    q = sp.sqrt(1 - r**2)
-    u, v = (k - r * h) / q, (h - r * k) / q
-
-    def phi(x: sp.Expr) -> sp.Expr:
-        return sp.exp(-(x**2) / 2) / sp.sqrt(2 * sp.pi)
-
-    # The two means have opposite signs, which is the case of Owen's formula with the -1/2.
-    both = (ndtr(h) + ndtr(k) - 1) / 2 - owens_t(h, u / h) - owens_t(k, v / k)
-    moment = (h * k + r) * both + k * phi(h) * ndtr(u) + h * phi(k) * ndtr(v) + q * phi(h) * phi(u)
-    density = sp.exp(-1 / (1 + c)) / (2 * sp.pi * sp.sqrt(1 - c**2))
-    special = {"ndtr": scipy.special.ndtr, "owens_t": scipy.special.owens_t}
-    return sp.lambdify((t, s), density * first * second * moment, [special, "numpy"], cse=True)

@@ -100,7 +100,7 @@ def random_acceleration(rng: np.random.Generator) -> Known:
 
 def sinusoid(rng: np.random.Generator) -> Known:
     """Given its phase, a random sinusoid passes if its amplitude is large enough."""
-    b, nodes, weights = rng.uniform(0.3, 6), *roots_sh_legendre(400)
+    b, (nodes, weights) = rng.uniform(0.3, 6), roots_sh_legendre(400)
 
     def cdf(t: Array) -> Array:
         # Its peak is in the window, or else the nearer end is highest.

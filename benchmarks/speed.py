@@ -40,7 +40,6 @@ class Line(NamedTuple):
     seconds: float
     peer: str
     peer_seconds: float
-    target: float
     gap: float
     allowed_gap: float
 
@@ -90,7 +89,7 @@ def montecarlo() -> Iterator[Line]:
         (seconds, result), *theirs = race(ours, *rivals.values())
         for (name, drawn), (peer_seconds, cdf) in zip(rivals, theirs, strict=True):
             gap, allowed = abs(result.cdf[-1] - cdf), sampling_gap(cdf, paths, drawn)
-            yield Line(f"{steps:,} steps", seconds, name, peer_seconds, 3, gap, allowed)
+            yield Line(f"{steps:,} steps", seconds, name, peer_seconds, gap, allowed)
 
 
 def converged() -> Iterator[Line]:
@@ -100,26 +99,13 @@ def converged() -> Iterator[Line]:
         ours()
         (seconds, result), (peer_seconds, cdf) = race(ours, timed(peers.orthant_cdf, barrier))
         gap, allowed = abs(result.cdf[-1] - cdf), result.error[-1] + 1e-3
-        yield Line(f"barrier {barrier}", seconds, "SciPy", peer_seconds, 10, gap, allowed)
-
-
-def n2() -> Iterator[Line]:
-    t1, t2 = np.random.default_rng(0).uniform(0, 10, (2, 1_000_000))
-    rates, plain = symfpt.crossing_rates(symfpt.Process(GAUSSIAN), 1), peers.lambdified_n2()
-    rates.n2(1.0, 10.0)
-    with np.errstate(all="ignore"):
-        (seconds, ours), (peer_seconds, theirs) = race(
-            timed(rates.n2, t1, t2), timed(plain, t1, t2), rounds=5
-        )
-    apart = abs(t1 - t2) > 0.5
-    gap = abs(theirs[apart] / ours[apart] - 1).max()
-    yield Line("1,000,000 pairs", seconds, "`lambdify`", peer_seconds, 2, gap, 1e-8)
+        yield Line(f"barrier {barrier}", seconds, "SciPy", peer_seconds, gap, allowed)
 
 
 def stratonovich() -> Iterator[Line]:
-    for formula, params, covariance, target in (
-        (GAUSSIAN, {}, peers.squared_exponential, 100),
-        ("fbm_smoothed", {"H": 0.8, "delta": 0.1}, peers.fbm_smoothed, 10),
+    for formula, params, covariance in (
+        (GAUSSIAN, {}, peers.squared_exponential),
+        ("fbm_smoothed", {"H": 0.8, "delta": 0.1}, peers.fbm_smoothed),
     ):
         ours = timed(passage, formula, params, 1, 10, method="stratonovich")
         ours()
@@ -129,7 +115,7 @@ def stratonovich() -> Iterator[Line]:
             raise SystemExit(f"Stratonovich is good to only {result.error.max():.1e}.")
         # Stratonovich is an approximation: its own error is 0.015 in the first case.
         gap, allowed = abs(result.cdf[-1] - cdf), 0.02 + sampling_gap(cdf, 20_000)
-        yield Line(f"`{formula}`", seconds, "`L @ randn`", peer_seconds, target, gap, allowed)
+        yield Line(f"`{formula}`", seconds, "`L @ randn`", peer_seconds, gap, allowed)
 
 
 def startup() -> Iterator[Line]:
@@ -145,11 +131,11 @@ def startup() -> Iterator[Line]:
     ]
     race(*runners, rounds=1)
     (help_seconds, _), (run_seconds, _), (bare, _) = race(*runners, rounds=7)
-    yield Line("`symfpt --help`", help_seconds, "the imports", bare, 1, 0, 0)
-    yield Line("a cached Hertz run", run_seconds, "the imports", bare, 1 / 3, 0, 0)
+    yield Line("`symfpt --help`", help_seconds, "the imports", bare, 0, 0)
+    yield Line("a cached Hertz run", run_seconds, "the imports", bare, 0, 0)
 
 
-ROWS = {row.__name__: row for row in (montecarlo, converged, n2, stratonovich, startup)}
+ROWS = {row.__name__: row for row in (montecarlo, converged, stratonovich, startup)}
 
 
 def measure(row: str, threads: int) -> list[Line]:
@@ -170,11 +156,10 @@ def table(lines: list[tuple[int, Line]]) -> str:
     cells = []
     for threads, line in lines:
         ratio = line.peer_seconds / line.seconds
-        target = f"{line.target:.3g}" + ("" if ratio >= line.target else " (missed)")
         times = f"{line.seconds:.3g}", line.peer, f"{line.peer_seconds:.3g}"
         gap = f"{line.gap:.1e}" if line.allowed_gap else ""
-        cells.append([line.work, threads, *times, f"{ratio:.3g}", target, gap])
-    headers = ["Work", "Threads", "symfpt (s)", "Peer", "Peer (s)", "Speed-up", "Target", "Gap"]
+        cells.append([line.work, threads, *times, f"{ratio:.3g}", gap])
+    headers = ["Work", "Threads", "symfpt (s)", "Peer", "Peer (s)", "Speed-up", "Gap"]
     return tabulate(cells, headers, tablefmt="github", disable_numparse=True)
 
 

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 from symfpt.methods.converged.deviates import NET_SIZE, Words, normal_tables
 from symfpt.methods.converged.factors import Factors
-from symfpt.methods.converged.loops import Tally, Views
+from symfpt.methods.converged.loops import Reals, Tally, Views
 from symfpt.methods.converged.misfit import Grid
 from symfpt.methods.converged.sampler import Sampler, by_side_of_z, choose_line, limits
 from symfpt.methods.converged.stretch import FIRST_DEPTHS, Stretch
@@ -135,7 +135,7 @@ class _Speeds:
     def __init__(self, controlled: bool) -> None:
         self.dimensions = 1 + 2 * controlled
 
-    def draw(self, words: Words, rng: np.random.Generator) -> tuple[None, Array]:
+    def draw(self, words: Words, rng: np.random.Generator) -> tuple[None, Reals]:
         rows = np.ones((2 if self.dimensions == 1 else 5, words.shape[1]), np.float32)
         _speed_table().take(words[0], axis=1, out=rows[:2], mode="wrap")
         normal_tables(np.dtype(np.float32))[0].take(words[1:], out=rows[FREE_VALUE:], mode="wrap")
@@ -144,7 +144,7 @@ class _Speeds:
 
 @functools.cache
 def _speed_table() -> Array:
-    """Return weights and speeds. Slow crossings are the ones that repeat, so they are drawn more."""
+    """Return weights and speeds. Slow crossings repeat most, so they are drawn more."""
     u = (np.arange(NET_SIZE) + 0.5) / NET_SIZE
     # The Rayleigh law's quantile is taken at 2 u**2 - u**3.
     return np.array([u * (4 - 3 * u), np.sqrt(-2 * np.log((1 - u) * (1 + u - u * u)))], np.float32)

@@ -37,9 +37,9 @@ def checked(
     after = np.minimum(np.searchsorted(t, curves.knots[1:]), t.size - 1)
     widened = np.maximum.accumulate(reach)[np.append(after, t.size - 1)]
     note = Note(
-        f"The sampled cdf at t = {problem.origin + t[worst]:.6g} is {found.cdf[worst]:.4g}, outside "
-        f"its rigorous bounds {lower[worst]:.4g} and {upper[worst]:.4g}, so the samples have missed "
-        "something. From there on `error` reaches to those bounds.",
+        f"The sampled cdf at t = {problem.origin + t[worst]:.6g} is {found.cdf[worst]:.4g}, "
+        f"outside its rigorous bounds {lower[worst]:.4g} and {upper[worst]:.4g}, so the samples "
+        "have missed something. From there on `error` reaches to those bounds.",
         "End the window earlier, or compare with method='montecarlo'.",
     )
     return replace(curves, errors=np.maximum(curves.errors, widened)), note

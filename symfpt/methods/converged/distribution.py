@@ -28,7 +28,7 @@ TINY = np.finfo(float).tiny
 
 @dataclass(frozen=True)
 class Tail:
-    """From `start` on, each crossing takes `hazard` of the survivors, through each wall by `shares`.
+    """From `start` on, each crossing takes `hazard` of the survivors, by wall in `shares`.
 
     `error` is the relative error of `hazard`.
     """
@@ -44,7 +44,8 @@ class Tail:
 class Distribution:
     """`errors` are those of the paths that start inside, at `knots`, with a last row for the whole.
 
-    `marginal` is the chance to be inside at the count's times. `wall` selects the passages through one wall.
+    `marginal` is the chance to be inside at the count's times. `wall` selects the passages
+    through one wall.
     """
 
     count: CrossingCount
@@ -183,7 +184,7 @@ def _tail(survey: Survey, joined: Joined, errors: Array, settled: float | None) 
     ends = [int(np.argmin(np.append(sf >= k * errors, False))) - 1 for k in (MEASURED, 3, 1)]
     for end in [*(end for end in ends if end >= 2), last]:
         # The hazard is that of the last factor e in the survival, or of the later half of its fall.
-        fall = min(np.e, max(sf[end], TINY) ** -0.5)
+        fall = min(float(np.exp(1)), max(sf[end], TINY) ** -0.5)
         tail = between(min(int(np.argmax(sf < fall * sf[end])), end - 1), end, end, 1.0)
         later = sf[end] * np.exp(-tail.hazard * (counts[end:] - counts[end]))
         if (abs(later - sf[end:]) <= np.maximum(errors[end:], errors.max() / 10)).all():

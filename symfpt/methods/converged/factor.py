@@ -35,7 +35,7 @@ NUGGET = {4: 1e-12, 8: 4e-15}
 FEWEST_NEIGHBOURS, USUAL_NEIGHBOURS, MOST_NEIGHBOURS = 8, 32, 64
 # The nodes that are factored exactly before the others follow in order, and those of a block.
 HEAD, BLOCK = 32, 24
-# Errors of the covariance largely cancel, so neighbours and states may be dropped this much more freely.
+# Errors of the covariance largely cancel, so neighbours and states go this much more freely.
 DROPPED_MARGIN, STATE_MARGIN = 8.0, 20.0
 # In standard deviations: large enough to be unknown, small enough to cost few digits.
 UNKNOWN_MEAN = 10.0
@@ -156,9 +156,7 @@ def sequential_factor(grid: Grid, dtype: Any, allowed: float) -> Factor | None:
 
     This needs fewer neighbours where the paths oscillate, since no grid on the way aliases them.
     """
-    head = Grid(
-        grid.covariance, *(a[:HEAD] for a in (grid.distance, grid.inverse, grid.importance))
-    )
+    head = Grid(grid.covariance, grid.distance[:HEAD], grid.inverse[:HEAD], grid.importance[:HEAD])
     factor = _fitted(dense_factor(head, dtype), grid, allowed, slice(HEAD, None), USUAL_NEIGHBOURS)
     return replace(factor, neighbours=FEWEST_NEIGHBOURS) if factor.misfit <= allowed else None
 
@@ -178,9 +176,8 @@ def state_space_factor(grid: Grid, dtype: Any, allowed: float) -> Factor:
         parts.append((used + row, sources[column], matrix[row, column]))
         rows[block.nodes], state = np.split(used + np.arange(len(matrix)), [len(block.values)])
         used += len(matrix)
-    factor = Factor(
-        _regressions(*map(np.concatenate, zip(*parts, strict=True)), size, used, dtype), rows, size
-    )
+    row, column, weights = map(np.concatenate, zip(*parts, strict=True))
+    factor = Factor(_regressions(row, column, weights, size, used, dtype), rows, size)
     return replace(factor, misfit=_misfit(factor, check))
 
 

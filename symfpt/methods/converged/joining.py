@@ -80,7 +80,7 @@ class Tiled:
         def counted(start: float, end: float) -> tuple[float, float]:
             within = slice(*np.searchsorted(knots, [start, end]) + np.array([0, 1]))
             crossings = np.diff(self.survey.count(knots[within]))
-            return crossings.sum(), crossings @ worth[within][:-1]
+            return crossings.sum(), float(crossings @ worth[within][:-1])
 
         own, served = np.array([counted(piece.first, piece.end) for piece in self.plan.pieces]).T
         for gap in self.plan.gaps:

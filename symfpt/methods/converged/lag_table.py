@@ -5,6 +5,7 @@ than a formula.
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -32,7 +33,7 @@ def tabulated(law: Law, times: Array) -> Callable[[Array, Array], Array] | None:
         return None
     first = np.log(longest) - count * step
 
-    def exact(index: Array) -> Array:
+    def exact(index: Any) -> Array:
         lags = np.minimum(np.exp(first + step * index), longest)
         return law.covariance(lags, 0.0) if law.stationary else law.variance(lags)
 

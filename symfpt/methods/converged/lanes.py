@@ -15,7 +15,10 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
+
+# Numba's annotations would have every call pass the typing context.
+intrinsic: Any = numba.extending.intrinsic
 
 LANES = 64
 # exp(x) is 2**k times a Taylor polynomial on |x| <= log(2) / 2, good to 1e-8.
@@ -30,7 +33,7 @@ MILLS_DEGREE = 8
 
 def compiled(function: Callable[..., Any]) -> Any:
     """Compile on first use, free of the GIL, and keep the result on disk if there is a place."""
-    options = {"nogil": True, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:

@@ -83,10 +83,10 @@ class Tally(NamedTuple):
 
 
 class Conditioning(NamedTuple):
-    """The steps in which paths are made to cross, with `importance` and `limits` for each side of z.
+    """The steps in which paths are made to cross, with `importance` and `limits` by side of z.
 
-    `scale` gives a node unit variance and the sign of the line. `correlation` and `spread` are those
-    of its regression on the node after it.
+    `scale` gives a node unit variance and the sign of the line. `correlation` and `spread` are
+    those of its regression on the node after it.
     """
 
     scale: Array

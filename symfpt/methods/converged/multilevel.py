@@ -1,7 +1,7 @@
 """Multilevel quasi-Monte Carlo (Giles and Waterhouse 2009), with Richardson extrapolation.
 
-Many samples on a coarse grid are corrected by fewer on finer ones, each of which is also read on the
-grid before it. Independent scramblings give the sampling error.
+Many samples on a coarse grid are corrected by fewer on finer ones, each of which is also read on
+the grid before it. Independent scramblings give the sampling error.
 """
 
 import functools
@@ -131,16 +131,16 @@ class Level:
         """Return the tasks that bring the level to `blocks`. They depend on the problem alone."""
         size = np.clip(TASK_WORK * REPLICATES / self.work, FEWEST_BLOCKS, MOST_BLOCKS)
         size, skipped = 2 ** int(np.log2(size)), self.doubted if self.blocks else 0
-        tasks, start = [], self.blocks
+        tasks: list[tuple[slice, Callable[[], Array]]] = []
+        start = self.blocks
         while start < blocks:
             net, first = divmod(start, BLOCKS_IN_A_NET)
             span = range(first, min(first + size, first + blocks - start, BLOCKS_IN_A_NET))
             together = size // len(span)
             for replicate in range(0, REPLICATES, together):
                 rows, key = slice(replicate, replicate + together), (*self.key, start, replicate, 1)
-                run = functools.partial(
-                    self.sampler.sums, *(part[rows] for part in self._net(net)), span, skipped, key
-                )
+                nets, streams = (part[rows] for part in self._net(net))
+                run = functools.partial(self.sampler.sums, nets, streams, span, skipped, key)
                 tasks.append((rows, run))
             start += len(span)
         return tasks
@@ -240,12 +240,12 @@ class Multilevel:
 
     def estimate(self) -> Estimate:
         fine = [self._read(level.means(0)) for level in self.levels]
-        coarse = [0.0, *(self._read(level.means(1)) for level in self.levels[1:])]
+        coarse = [0 * fine[0], *(self._read(level.means(1)) for level in self.levels[1:])]
         terms = [a - b for a, b in zip(fine, coarse, strict=True)]
         self._drop_useless_base(fine, terms)
         top = self.levels[-1]
         # A relative error of the hazard moves a nearly certain passage little.
-        unextrapolated = sum(term.mean(axis=0) for term in terms)
+        unextrapolated = np.sum(terms, axis=0).mean(axis=0)
         sf = np.clip(1 - unextrapolated.sum(axis=0), 0.0, 1.0)
         exposure = abs(unextrapolated) * np.minimum(
             sf * (1 - np.log(sf + np.finfo(float).tiny)), 1.0

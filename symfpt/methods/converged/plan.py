@@ -1,8 +1,8 @@
 """Which parts of a long window to simulate.
 
-A process with a short memory is simulated in pieces, each from a fresh start a little before it, and
-their hazards are joined. The cost then grows only as the window. Where the problem stays as it was
-in some piece, a gap takes that piece's hazard per crossing.
+A process with a short memory is simulated in pieces, each from a fresh start a little before it,
+and their hazards are joined. The cost then grows only as the window. Where the problem stays as it
+was in some piece, a gap takes that piece's hazard per crossing.
 """
 
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ class Plan:
 
     @property
     def end(self) -> float:
-        return max(part.end for part in (*self.pieces, *self.gaps))
+        return max([piece.end for piece in self.pieces] + [gap.end for gap in self.gaps])
 
 
 def mismatch_error(mismatch: Array | float, repeats: Array | float) -> Array:

@@ -21,8 +21,8 @@ from symfpt.methods.converged.loops import UNLIMITED, Conditioning, Line, Reals,
 from symfpt.problem.landmarks import FAR
 from symfpt.support.arrays import Array
 
-# The work of each part of a sample, in units of about a nanosecond of one core. Only ratios of these
-# matter, to share out the samples, and sums, for the work limit.
+# The work of each part of a sample, in units of about a nanosecond of one core. Only ratios of
+# these matter, to share out the samples, and sums, for the work limit.
 TERM_WORK = 0.025
 ROW_WORK = 0.2
 TAIL_WORK = 1.0
@@ -95,7 +95,8 @@ class Sampler:
         shape = len(nets), len(blocks), LANES
         words = net_points(np.ascontiguousarray(nets[:, :own]), blocks.start, len(blocks))
         steps, inputs = self.inputs.draw(words.reshape(own, np.prod(shape)), rng)
-        views = Views(*(part[skipped:] if np.ndim(part) else part for part in self.views))
+        parts: tuple[Any, ...] = self.views
+        views = Views._make(part[skipped:] if np.ndim(part) else part for part in parts)
         knots = (self.line.rows.size - 1) // self.tally.nodes_in_a_cell + 1
         sums = np.zeros((len(nets), len(views.strides), self.walls, 2, knots))
         loops.simulate(

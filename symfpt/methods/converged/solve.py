@@ -1,4 +1,4 @@
-"""The continuous-time distribution, to a tolerance: exactly if the process is Markov, or sampled."""
+"""The continuous-time distribution, to a tolerance: solved if it is Markov, or else sampled."""
 
 import numbers
 from concurrent.futures import Executor

@@ -73,7 +73,9 @@ class Population:
             np.array(sizes),
             np.cumsum(np.concatenate(lengths), dtype=np.uint32),
             np.concatenate(columns).astype(np.uint32),
-            *(a.astype(np.float32) for a in (np.concatenate(weights), upper[1:], -lower[1:])),
+            np.concatenate(weights).astype(np.float32),
+            upper[1:].astype(np.float32),
+            -lower[1:].astype(np.float32),
             -(-np.arange(1, size) // 2**depth),
         )
         return cls((-lower[0], upper[0]), first.update[:, 0], stages, len(stretch.problem.walls))

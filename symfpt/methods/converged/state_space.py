@@ -25,7 +25,7 @@ NUGGETS = ((1e-11, 0.0), (1e-9, 0.0), (1e-9, 1e-14), (1e-7, 1e-12))
 
 
 class Block(NamedTuple):
-    """With u = (state, new deviates), the nodes are `values @ u` and the next state `update @ u`."""
+    """With u = (state, new deviates), the nodes are `values @ u`, the next state `update @ u`."""
 
     nodes: slice
     values: Array

@@ -102,7 +102,7 @@ class Stretch:
         corrections = self.continuity
 
         def at_nodes(values: Array, own: int) -> Array:
-            """A node takes the value of the step that ends at it, so the first is tested as it is."""
+            """A node takes the value of the step that ends at it, so the first has none."""
             steps = np.repeat(values[own], 2**own) * self._local_scale(own)
             nodes = np.append(0.0, np.repeat(steps, 2 ** (depth - own)))
             nodes[2**depth : -1 : 2**depth] += corrections.turns[own]

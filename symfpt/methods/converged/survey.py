@@ -22,7 +22,7 @@ LOG_TINY = -740.0
 ROUNDED_INCREMENT = 1e-12
 # Down to this share, such a difference keeps several digits.
 RESOLVED_INCREMENT = 1e-9
-# Paths are smooth if their increment over an excursion has this share of a straight line's variance.
+# Paths are smooth if an increment over an excursion has this share of a straight line's variance.
 STRAIGHT_ENOUGH = 0.25
 # The log of the rate changes by no more than this between two times, where that matters ...
 RATE_STEP = 0.3
@@ -84,7 +84,7 @@ class CrossingCount:
 
     def time_of(self, count: Array | float) -> Array:
         """Return about when the count is reached, or the window's end."""
-        return np.interp(count, self.counts, self.times)
+        return np.asarray(np.interp(count, self.counts, self.times))
 
 
 @dataclass(frozen=True)
@@ -239,7 +239,7 @@ def _is_smooth(law: Law, t: Array, excursion: Array, time_scale: Array, rate: Ar
 
 
 def _lag_of(law: Law, t: Array, wanted: Array) -> tuple[Array, Array, Array]:
-    """Find the lag, at most t / 2, of an increment's variance. Return that, and its exponent, too."""
+    """Return the lag, at most t / 2, for an increment's variance, with that and its exponent."""
     if law.stationary:
         # A table is quicker than secants, and finds the first lag where the variance oscillates.
         lags = t.max() * 2.0 ** -np.arange(1, 160, 0.5)[::-1]
@@ -263,8 +263,8 @@ def _lag_of(law: Law, t: Array, wanted: Array) -> tuple[Array, Array, Array]:
 def _cluster_rate(problem: Problem, t: Array, distances: Array, speed: Array) -> Array:
     """Imitate Rice's rate, with the velocity taken over the length of an excursion.
 
-    The mean outward speed is Rice's for a wall at rest and for one that closes in fast. It falls off
-    only as a power for a wall that recedes, as it does for Brownian motion.
+    The mean outward speed is Rice's for a wall at rest and for one that closes in fast. It falls
+    off only as a power for a wall that recedes, as it does for Brownian motion.
     """
     approach: Array | float = 0.0
     if not problem.stationary:

@@ -1,6 +1,7 @@
 """A small survival to a relative tolerance: splitting on nested grids, extrapolated to step 0."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -164,7 +165,7 @@ def split_window(problem: Problem, rtol: float, seed: int, budget: Budget) -> So
                 level.extend(more)
 
     knots = knots[:known]
-    unseen = UNSEEN_PATHS / (levels[-1].paths * REPLICATES) * (knots > 0)
+    unseen: Any = UNSEEN_PATHS / (levels[-1].paths * REPLICATES) * (knots > 0)
     curve = fit(counts[:known], Knots(*estimate, bias.value, grid, unseen), table.count.exact)
     errors = np.hypot(widen(np.hypot(sampling + unseen, grid)), curve.errors)
     by_wall = levels[-1].by_wall[:, 1:known] + 1
@@ -184,7 +185,7 @@ def split_window(problem: Problem, rtol: float, seed: int, budget: Budget) -> So
     }
     cause = max(causes, key=lambda name: causes[name])
     if knots[-1] < problem.window:
-        cause = f"the time after t = {problem.origin + knots[-1]:.4g}, to which no path could be followed"
+        cause = f"the time after t = {problem.origin + knots[-1]:.4g}, which no path reached"
     notes = () if reached <= rtol else (shortfall(rtol, reached, cause, "sf"),)
     steps = (stretch.knots.size - 1) << levels[-1].depth
     settings = {

@@ -75,3 +75,25 @@ def test_without_it_a_noisy_hazard_warns():
     result = symfpt.first_passage(cases()[151].process(), 0, [100, 200], rtol=0.01, rng=0)
     with pytest.warns(symfpt.SymfptWarning, match="relative_to"):
         assert result.hazard.shape == (2,)
+
+
+def test_a_wall_that_no_sample_reaches_keeps_an_error():
+    looks = np.arange(500)
+    r = symfpt.first_passage("exp(-1e3*tau)", (-6, 5), at=looks, rng=shifted(0)).through("lower")
+    low, high = ndtr(-6), ndtr(-5)
+    truth = -np.expm1((looks + 1) * np.log1p(-low - high)) * low / (low + high)
+    assert (abs(r.cdf - truth) <= ERRORS * r.error).all()
+
+
+def test_the_density_keeps_an_error_after_a_wall_has_swept_past():
+    t = np.linspace(0.01, 0.2, 20)
+    r = symfpt.first_passage("min(t, s)", "5 - 50*t", t, "sampled", rng=shifted(0))
+    truth = 5 / np.sqrt(2 * np.pi * t**3) * np.exp(-((5 - 50 * t) ** 2) / (2 * t))
+    assert (abs(r.pdf - truth)[9:] <= ERRORS * r.pdf_error[9:]).all()
+
+
+def test_the_mean_time_under_a_falling_barrier():
+    """A constant x passes at 1 - x, or at once."""
+    found = symfpt.passage_moments(symfpt.Process("1"), "1 - t", rng=shifted(0))
+    truth = ndtr(1) + np.exp(-0.5) / np.sqrt(2 * np.pi)
+    assert abs(found.mean - truth) <= ERRORS * found.mean_error < 0.01
