@@ -43,8 +43,8 @@ UNKNOWN_MEAN = 10.0
 INDEFINITE = 1e-5
 # Unless a node has less than this share of the largest standard deviation.
 FAINT = 1e-3
-# Up to this many nodes, the variance of each is checked. The work grows as their square.
-LARGEST_CHECKED = 600
+# Up to this many nodes the variance of each is checked, at a work that grows as their square.
+LARGEST_CHECKED = 2100
 CACHE_LINE = 64
 # A trial path that goes this many deviations out shows that a recursion is unstable. The nugget
 # then grows by these factors.
@@ -87,6 +87,13 @@ class Factor:
         memory = np.zeros(size + CACHE_LINE, np.uint8)
         skip = -memory.ctypes.data % CACHE_LINE
         return memory[skip : skip + size].view(self.dtype).reshape(shape)
+
+    def variances_at(self, nodes: Any) -> Array:
+        """Return the implied variances of at most `LANES` nodes."""
+        (work,) = self.workspace()
+        work[self.rows[nodes], np.arange(nodes.size)] = 1
+        transposed(self.regressions, work)
+        return np.einsum("ij,ij->j", work, work, dtype=float)[: nodes.size]
 
     def is_stable(self) -> bool:
         (work,) = self.workspace()
@@ -191,12 +198,17 @@ def _regressions(
 
 
 def _misfit(factor: Factor, probes: Probes) -> float:
-    is_small = factor.rows.size <= LARGEST_CHECKED
-    if not (is_small or factor.is_stable()):
+    size = factor.rows.size
+    if size <= LARGEST_CHECKED:
+        nodes, variances = np.arange(size), factor.variances[0]
+    elif factor.is_stable():
+        nodes = np.linspace(0, size - 2, LANES).astype(int) | 1
+        variances = factor.variances_at(nodes)
+    else:
         return 1.0
     misfit = probes.misfit(factor.covariance_with, factor.dtype)
-    if misfit < 1 and is_small:
-        misfit += probes.variance_misfit(factor.variances[0], factor.dtype)
+    if misfit < 1:
+        misfit += probes.variance_misfit(nodes, variances, factor.dtype)
     return min(misfit, 1.0)
 
 

@@ -297,7 +297,8 @@ def _scan(
     above = below = z * 0
     high, low = above + UNLIMITED, above - UNLIMITED
     high_read, low_read = high, low
-    last, every = len(line.rows) - 1, max(tally.every, stride)
+    last = len(line.rows) - 1
+    every: Any = max(tally.every, stride)
     for node in range(0, last + 1, stride):
         value = load(path, line.rows[node])
         for i in range(len(loadings)):

@@ -70,11 +70,11 @@ class Probes:
         noise = np.maximum(abs(offsets - self.offsets) - rounding, 0.0) * self.gain / self.rise
         return min(1.0, float(misfit + noise.mean()))
 
-    def variance_misfit(self, implied: Array, dtype: Any) -> float:
-        """Return the relative error in the time spent beyond the wall, given every variance."""
-        nodes, rounding = np.arange(implied.size), ROUNDING_UNITS * np.finfo(dtype).eps
+    def variance_misfit(self, nodes: Any, implied: Array, dtype: Any) -> float:
+        """Return the relative error in the time spent beyond the wall, given some variances."""
+        rounding = ROUNDING_UNITS * np.finfo(dtype).eps
         errors = np.maximum(abs(implied - self.grid.covariance(nodes, nodes)) - rounding, 0.0)
-        distance = np.maximum(self.grid.distance, 0.0)
+        distance = np.maximum(self.grid.distance[nodes], 0.0)
         beyond = ndtr(-distance).sum() + np.finfo(float).tiny
         return float(
             np.nan_to_num(ndtr(-distance / np.sqrt(1 + errors)).sum() / beyond - 1, nan=1.0).clip(0)

@@ -6,6 +6,7 @@ from scipy.special import ndtr
 
 import symfpt
 from tests.methods.converged.test_truth import assert_within
+from tests.seeds import ERRORS
 from tests.truths import cases
 
 
@@ -79,7 +80,7 @@ def test_without_it_a_noisy_hazard_warns():
 
 def test_a_wall_that_no_sample_reaches_keeps_an_error():
     looks = np.arange(500)
-    r = symfpt.first_passage("exp(-1e3*tau)", (-6, 5), at=looks, rng=shifted(0)).through("lower")
+    r = symfpt.first_passage("exp(-1e3*tau)", (-6, 5), at=looks, rng=0).through("lower")
     low, high = ndtr(-6), ndtr(-5)
     truth = -np.expm1((looks + 1) * np.log1p(-low - high)) * low / (low + high)
     assert (abs(r.cdf - truth) <= ERRORS * r.error).all()
@@ -87,13 +88,22 @@ def test_a_wall_that_no_sample_reaches_keeps_an_error():
 
 def test_the_density_keeps_an_error_after_a_wall_has_swept_past():
     t = np.linspace(0.01, 0.2, 20)
-    r = symfpt.first_passage("min(t, s)", "5 - 50*t", t, "sampled", rng=shifted(0))
+    r = symfpt.first_passage("min(t, s)", "5 - 50*t", t, "sampled", rng=0)
     truth = 5 / np.sqrt(2 * np.pi * t**3) * np.exp(-((5 - 50 * t) ** 2) / (2 * t))
     assert (abs(r.pdf - truth)[9:] <= ERRORS * r.pdf_error[9:]).all()
 
 
 def test_the_mean_time_under_a_falling_barrier():
     """A constant x passes at 1 - x, or at once."""
-    found = symfpt.passage_moments(symfpt.Process("1"), "1 - t", rng=shifted(0))
+    found = symfpt.passage_moments(symfpt.Process("1"), "1 - t", rng=0)
     truth = ndtr(1) + np.exp(-0.5) / np.sqrt(2 * np.pi)
     assert abs(found.mean - truth) <= ERRORS * found.mean_error < 0.01
+
+
+def test_a_high_barrier_that_falls_slowly_gives_the_count_of_crossings():
+    t = np.array([60, 70, 100])
+    r = symfpt.first_passage("exp(-tau**2/2)", "9 - t/50", t, rtol=5e-3, rng=0)
+    speed = np.exp(-(0.02**2) / 2) / np.sqrt(2 * np.pi) + 0.02 * ndtr(0.02)
+    truth = ndtr(-9) + speed * 50 * (ndtr(t / 50 - 9) - ndtr(-9))
+    assert r.converged
+    assert (abs(r.cdf - truth) <= ERRORS * r.error).all()
