@@ -10,9 +10,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--format", choices=("text", "markdown", "latex"), default="text", help="(default: text)"
     )
-    parser.epilog = (
-        "Parameters need no values, and stay symbolic. The LaTeX is for pdflatex."
-    )
+    parser.epilog = "Parameters need no values, and stay symbolic. The LaTeX is for pdflatex."
 
 
 def run(args: argparse.Namespace) -> int:
