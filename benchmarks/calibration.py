@@ -38,7 +38,9 @@ def trial(index: int, method: str, seed: int = 0) -> Trial:
         )
     seconds = time.process_time() - began
     cdf, pdf = problem.cdf(t), problem.pdf(t)
-    errors = result.error + TRUE_CDF * cdf, result.pdf_error + TRUE_PDF * (pdf + cdf / 1e4 / t)
+    # At a steep onset, the difference quotient is further off than that.
+    doubt = TRUE_PDF * (pdf + cdf / 1e4 / t) + abs(problem.pdf(t, 2e-4) - pdf)
+    errors = result.error + TRUE_CDF * cdf, result.pdf_error + doubt
     misses = np.array([result.cdf - cdf, result.pdf - pdf])
     return Trial(problem.family, misses, np.array(errors) + 1e-280, result.converged, seconds)
 
@@ -65,6 +67,8 @@ def main() -> None:
     rows.append(summary("**All, sampled**", trials))
     exact = [index for index, each in enumerate(trials) if each.family.startswith(("brown", "orn"))]
     rows.append(summary("The Markov ones, by default", [trial(i, "converged") for i in exact]))
+    # There the true curves' own errors are the larger, so the ratios would say nothing.
+    rows[-1][3] = rows[-1][5] = ""
     headers = ["Family", "Problems", "cdf covered", "`error` / miss", "pdf covered"]
     headers += ["`pdf_error` / miss", "Tolerance met", "CPU s, median"]
     write_table("converged.md", "calibration", headers, rows)

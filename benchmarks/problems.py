@@ -143,8 +143,8 @@ class Disguised:
     window: float
     cdf: Callable[[Array], Array]
 
-    def pdf(self, t: Array) -> Array:
-        step = 1e-4 * t
+    def pdf(self, t: Array, relative_step: float = 1e-4) -> Array:
+        step = relative_step * t
         return (self.cdf(t + step) - self.cdf(t - step)) / (2 * step)
 
 

@@ -102,7 +102,10 @@ class Curve:
     @property
     def pieces(self) -> tuple[Piece, ...]:
         if not self.bulk:
-            raise SymfptError("The maximum is known at fewer than two levels, so it has no curve.")
+            raise SymfptError(
+                "The maximum is known at fewer than two levels, so it has no curve. Read the row "
+                "with to_dataframe(), or save the result again with more levels."
+            )
         return self.tails[-1] + self.bulk + self.tails[1]
 
     def end(self, direction: int) -> Node:

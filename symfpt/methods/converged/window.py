@@ -162,15 +162,15 @@ class _Run:
 
     def _refined(self, plan: Plan, refinement: Refinement) -> Outcome:
         settled = plan.gaps[0].start if plan.gaps and self.problem.stationary else None
-        spent = -1.0
-        while spent < (spent := self.budget.spent):
-            met = refinement.refine()
+        for is_repeat in map(bool, itertools.count()):
+            spent, met = self.budget.spent, refinement.refine()
             joined, errors = refinement.joined, refinement.errors
             curves, added = distribution(self.problem, self.table, joined, errors, settled)
             excess = refinement.excess(curves.errors[-1])
             # Much of what the fit adds is noise, which more samples remove.
             refinement.margin = 1 - AIM * refinement.reached / self.rtol / max(excess, 1.0)
-            if excess <= 1 or not met or refinement.margin > LARGEST_MARGIN:
+            is_stuck = not met or (is_repeat and self.budget.spent == spent)
+            if excess <= 1 or is_stuck or refinement.margin > LARGEST_MARGIN:
                 break
         parts = {"sampling": errors.sampling[-1], "the time grid": errors.grid[-1], FIT: added}
         shares = {name: refinement.excess(part) for name, part in parts.items()} | {LEFT: 0.0}
