@@ -55,6 +55,9 @@ WHITE_SHARE = 0.4
 # step**2 to step**4. For rough ones it is a margin on a next term in the cube of the missed height.
 SMOOTH_REMAINDER = 0.5
 ROUGH_MARGIN = 2.0
+# A halving leaves a quarter of a smooth path's missed height. Nearer to all of it than the second
+# share, extrapolation would only magnify noise.
+FASTEST_RATIO, SLOWEST_RATIO = 0.25, 0.97
 # Halvings of a cell that are looked at, at first and if the paths are not smooth by then.
 SHALLOW, DEEP = 9, 30
 
@@ -94,7 +97,9 @@ class Continuity:
         correction has removed the first order.
         """
         coarseness, halvings = self.coarseness[list(depths)], np.diff(depths)[:, None]
-        ratios = np.clip(coarseness[1:] / coarseness[:-1], 0.25**halvings, 0.97**halvings)
+        ratios = np.clip(
+            coarseness[1:] / coarseness[:-1], FASTEST_RATIO**halvings, SLOWEST_RATIO**halvings
+        )
         smooth = self.smooth[depths[-1]]
         ratio, cube = ratios ** (2 - smooth), ratios[-1] ** 3
         before, last = ratio / (1 - ratio)

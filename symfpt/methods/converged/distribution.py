@@ -17,6 +17,10 @@ from symfpt.support.arrays import Array
 ROUNDING = 1e-5
 # A survival is measured while it is this many times its error.
 MEASURED = 10.0
+# The tail starts where the survival is the first of these times its error that fits what follows.
+TAIL_STARTS = (MEASURED, 3, 1)
+# A settled hazard is read while the survival keeps its digits.
+FAINTEST_SURVIVAL = 1e-6
 # The count is damped by at most this many factors e, so that late knots stay apart.
 MOST_DECAY = 6.0
 # No more paths pass than cross, nor than this many times the count of clusters.
@@ -178,15 +182,15 @@ def _tail(survey: Survey, joined: Joined, errors: Array, settled: float | None) 
     if settled is not None:
         cut = int(np.searchsorted(knots, settled))
         if not faint[: cut + 1].any():
-            end = max(int(np.flatnonzero(sf > 1e-6).max()), cut + 1)
+            end = max(int(np.flatnonzero(sf > FAINTEST_SURVIVAL).max()), cut + 1)
             exposure = -np.log1p(-(joined.passed[:, end] - joined.passed[:, cut]).sum() / sf[cut])
             return cut, between(cut, end, cut, errors[end] / max(sf[end] * exposure, TINY))
-    ends = [int(np.argmin(np.append(sf >= k * errors, False))) - 1 for k in (MEASURED, 3, 1)]
+    ends = [int(np.argmin(np.append(sf >= k * errors, False))) - 1 for k in TAIL_STARTS]
     for end in [*(end for end in ends if end >= 2), last]:
         # The hazard is that of the last factor e in the survival, or of the later half of its fall.
         fall = min(float(np.exp(1)), max(sf[end], TINY) ** -0.5)
         tail = between(min(int(np.argmax(sf < fall * sf[end])), end - 1), end, end, 1.0)
         later = sf[end] * np.exp(-tail.hazard * (counts[end:] - counts[end]))
-        if (abs(later - sf[end:]) <= np.maximum(errors[end:], errors.max() / 10)).all():
+        if (abs(later - sf[end:]) <= np.maximum(errors[end:], errors.max() / MEASURED)).all():
             break
     return end, tail

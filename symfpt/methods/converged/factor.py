@@ -46,6 +46,8 @@ FAINT = 1e-3
 # Up to this many nodes the variance of each is checked, at a work that grows as their square.
 LARGEST_CHECKED = 2100
 CACHE_LINE = 64
+# Twice the neighbours are of use only if this much fainter ones are kept.
+TIGHTENING = 3
 # A trial path that goes this many deviations out shows that a recursion is unstable. The nugget
 # then grows by these factors.
 UNSTABLE, NUGGET_FACTORS = 8.0, (1.0, 1e3, 1e6, 1e9)
@@ -225,7 +227,7 @@ def _fitted(known: Factor, grid: Grid, allowed: float, new: slice, most: int) ->
                 tried.append(replace(factor, misfit=_misfit(factor, check)))
                 if tried[-1].misfit <= min(known.misfit + allowed, 1 - allowed):
                     return tried[-1]
-            neighbours, tolerance = 2 * neighbours, tolerance / 3
+            neighbours, tolerance = 2 * neighbours, tolerance / TIGHTENING
         if any(factor.misfit < 1 for factor in tried):
             break
         neighbours, most = FEWEST_NEIGHBOURS, 2 * FEWEST_NEIGHBOURS

@@ -27,6 +27,8 @@ SLIGHTEST_TURN = 1e-4
 CELLS_A_RISE = 0.5
 # The coarsest grid, which is factored exactly, has at most this many cells.
 DENSE_CELLS = 64
+# A kink needs no knot where paths are rarer by exp(-reach**2 / 2) than at the nearest wall.
+KINK_REACH = 5.0
 MOST_CELLS = 12_288
 
 
@@ -105,10 +107,9 @@ def knots_of(
 
     kinks = np.array([time for time in problem.kinks if start < time < end])
     if kinks.size:
-        # A kink far from any path needs no knot.
         around = np.interp(np.outer([1 - 1e-9, 1 + 1e-9], kinks), survey.times, survey.distance)
         nearest = np.interp(times, survey.times, survey.distance).min().clip(0)
-        kinks = kinks[around.min(axis=0) < np.hypot(nearest, 5)][: MOST_CELLS // 4]
+        kinks = kinks[around.min(axis=0) < np.hypot(nearest, KINK_REACH)][: MOST_CELLS // 4]
     edges = np.unique([start, fixed, *kinks, end])
     reached = np.interp(edges, times, cells)
 

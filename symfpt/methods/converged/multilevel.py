@@ -29,6 +29,8 @@ WORK_LIMIT = 2e10
 # A task is long enough to hide the cost of a call, and short enough to keep its inputs in cache.
 TASK_WORK = 4e6
 FEWEST_BLOCKS, MOST_BLOCKS = 8, 512
+# This much work costs less than deciding whether to do it.
+FIRST_WORK = 5e5
 # A user's executor gets tasks this much longer, since each may have to be pickled.
 TASKS_AT_ONCE = 16
 # The work of setting up one node, and that of evaluating and factoring one covariance.
@@ -42,6 +44,8 @@ RARE_WALL = 0.1
 USELESS_BASE = 0.7
 # Two extrapolations may agree by chance, so this share of the last one counts in any case.
 LEAST_REMAINDER = 0.1
+# A doubt in the shift counts as a factor of at most this on a rare passage.
+LARGEST_RESPONSE = 1e3
 
 
 class Sampled(NamedTuple):
@@ -229,8 +233,7 @@ class Multilevel:
         )
         self.budget.spent += level.setup
         self.levels.append(level)
-        # Cheap samples cost less than deciding whether to take more.
-        return [(level, 2 ** int(np.log2(np.clip(TASK_WORK / 8 / level.work, 1, 8))))]
+        return [(level, 2 ** int(np.log2(np.clip(FIRST_WORK / level.work, 1, FEWEST_BLOCKS))))]
 
     def _read(self, means: Array) -> Array:
         return self.estimator.passed(means, self.levels[0].means(0).mean(axis=0, keepdims=True))
@@ -281,7 +284,9 @@ class Multilevel:
         change = Sampled.of(usual - raised)
         size, level = abs(change.value) + change.standard_error(), abs(usual.mean(axis=0))
         # A rare passage answers to the wall by a factor, which is larger downwards.
-        factor = level / np.maximum(level - abs(change.value), level / 1e3 + np.finfo(float).tiny)
+        factor = level / np.maximum(
+            level - abs(change.value), level / LARGEST_RESPONSE + np.finfo(float).tiny
+        )
         return np.minimum(size * np.maximum(factor, 1.0), 1.0)
 
     def _drop_useless_base(self, fine: list[Array], terms: list[Array]) -> None:

@@ -27,6 +27,8 @@ MOST_PIECES = 32
 SMALLEST_PIECE, LARGEST_PIECE = 48, 1024
 # The crossings of a piece for the early density.
 EARLY_CROSSINGS = 0.04
+# There is such a piece if the start is this many deviations from the walls.
+FAR_START = 4.0
 # A window that needs no more cells than this is simulated whole.
 SMALL_WINDOW = 256
 # With so few crossings, one anchored piece is as cheap as several.
@@ -159,7 +161,7 @@ def with_early_piece(plan: Plan, survey: Survey) -> Plan:
     """
     first, count = plan.pieces[0], survey.count
     early = float(count.time_of(EARLY_CROSSINGS))
-    is_rare = np.interp(early, survey.times, survey.distance) > 1 and survey.distance[0] > 4
+    is_rare = np.interp(early, survey.times, survey.distance) > 1 and survey.distance[0] > FAR_START
     if count.exact or not is_rare or count(np.array(first.end)) < 4 * EARLY_CROSSINGS:
         return plan
     pieces = Piece(0.0, 0.0, early), first._replace(first=early), *plan.pieces[1:]

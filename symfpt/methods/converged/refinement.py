@@ -10,6 +10,8 @@ from symfpt.support.notes import Note
 
 # A finer level is added once the grid's error clearly takes this share of the tolerance.
 GRID_SHARE = 0.5
+# A new level is of use only if this many times its first work can be afforded.
+SAMPLES_AHEAD = 4
 # Samples grow by at most this factor at a time, since Sobol points may gain faster than expected,
 # and by at least this share.
 MOST_GROWTH, LEAST_GROWTH = 8, 0.1
@@ -17,6 +19,8 @@ MOST_GROWTH, LEAST_GROWTH = 8, 0.1
 CAUTIOUS_WORK, CAUTION = 1e8, 0.7
 # Aiming this little under the target saves a round of next to no samples.
 AIM = 0.95
+# The share of the tolerance that is first left for the fit and for rounding.
+FIRST_MARGIN = 0.02
 # Where the grid's error alone is too large, samples go on until their error is this share of it.
 HOPELESS_SHARE = 0.3
 # No work within the limit could bring down a noise of this many tolerances.
@@ -40,7 +44,7 @@ class Refinement:
         relative_to: str,
     ) -> None:
         self.problem, self.joiner, self.runs = problem, joiner, runs
-        self.rtol, self.relative_to, self.margin = rtol, relative_to, 0.02
+        self.rtol, self.relative_to, self.margin = rtol, relative_to, FIRST_MARGIN
         self.budget = runs[0].budget
         first = [x for run in runs for _ in range(3 - len(run.levels)) for x in run.add_level()]
         extend(first, self.budget)
@@ -99,8 +103,7 @@ class Refinement:
         biases = weights * [(abs(e.bias.value) + e.model).sum(axis=0).max() for e in self.estimates]
         wanted = []
         for run, bias in zip(self.runs, biases, strict=True):
-            # A new level is of use only if it can have many samples too.
-            needed = 4 * len(self.runs) * run.work_of_next()
+            needed = SAMPLES_AHEAD * len(self.runs) * run.work_of_next()
             if bias >= biases.mean() / 2 and self.budget.spent + needed < self.budget.limit:
                 wanted += run.add_level()
         return wanted

@@ -29,6 +29,8 @@ TAIL_WORK = 1.0
 CONDITIONING_PASSES = 7
 DEVIATE_WORK = 0.6
 DOUBLE_PRECISION_WORK = 8.0
+# A covariance is a wave if its negative part has this share of its positive part.
+LEAST_WAVE = 0.25
 
 
 class Inputs(Protocol):
@@ -138,7 +140,7 @@ def choose_line(factor: Factor, weights: Array, scale: float) -> tuple[Line, Arr
     level, wave = factor.covariance_with(np.column_stack([weights, heaviest])).T
     projection, line = weights, level
     # The same sign everywhere may need only half the work, so a wave must be clearly better.
-    if weights @ np.minimum(wave, 0.0) < -0.25 * (weights @ np.maximum(wave, 0.0)):
+    if weights @ np.minimum(wave, 0.0) < -LEAST_WAVE * (weights @ np.maximum(wave, 0.0)):
         signed = weights * np.sign(wave)
         (waving,) = factor.covariance_with(signed[:, None]).T
         if signed @ waving > 2 * weights @ level:

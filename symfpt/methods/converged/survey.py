@@ -29,7 +29,11 @@ RATE_STEP = 0.3
 # ... which is where the step holds this share of the crossings.
 NOTICEABLE = 1e-4
 MOST_REFINEMENTS = 10
-# Secant steps for a lag, and the range of Hurst exponents that they assume.
+# A stationary table has this many times in each halving of the window, and this many halvings.
+AN_OCTAVE, FEWEST_OCTAVES = 4, 14
+# A larger correction of the log rate for its curvature would not be of first order.
+MOST_BEND = 0.1
+# Bisections for a lag, and the range of Hurst exponents that they assume.
 LAG_ITERATIONS = 5
 HURST_RANGE = (0.05, 1.0)
 # A wall sweeps over all paths when it goes from this many deviations above them to as many below.
@@ -62,7 +66,7 @@ class CrossingCount:
         bend = np.pad(bend, 2)
         agreed = np.median([bend[:-2], bend[1:-1], bend[2:]], axis=0)  # a kink is no curvature
         offset = agreed * np.pad(widths[1:] * widths[:-1], 1) / 12
-        log_rate = log_rate - np.where(log_rate > LOG_TINY, np.clip(offset, -0.1, 0.1), 0.0)
+        log_rate = log_rate - np.where(log_rate > LOG_TINY, offset.clip(-MOST_BEND, MOST_BEND), 0.0)
         steps = widths * _mean_rate(log_rate[:-1], log_rate[1:])
         return cls(times, log_rate, np.append(0.0, np.cumsum(steps)), 2 * abs(offset), exact)
 
@@ -124,7 +128,7 @@ class Survey:
 def survey(problem: Problem, *, of_survivors: bool = False) -> Survey:
     """Tabulate the problem on times that resolve the walls' distance from the mean."""
     if problem.stationary:
-        times = problem.window * 2.0 ** (np.arange(-_octaves(problem) * 4, 1) / 4)
+        times = problem.window * 2.0 ** (np.arange(-_octaves(problem) * AN_OCTAVE, 1) / AN_OCTAVE)
     else:
         times = resolved_times(problem, fineness=2)
     deviation, heights = walls_at(problem, times)
@@ -189,7 +193,7 @@ def _octaves(problem: Problem) -> int:
     moved = increments(problem.law, lags, lags)
     width = _band_width(standardise(*walls_at(problem, lags[:1])[::-1]))
     quiet = moved <= np.maximum(NOTICEABLE**2 * min(moved.max(), width[0] ** 2), ROUNDED_INCREMENT)
-    return max(2 * int(np.flatnonzero(~quiet).max(initial=0)) + 2, 14)
+    return max(2 * int(np.flatnonzero(~quiet).max(initial=0)) + 2, FEWEST_OCTAVES)
 
 
 def _band_width(distances: Array) -> Array:
@@ -249,7 +253,8 @@ def _lag_of(law: Law, t: Array, wanted: Array) -> tuple[Array, Array, Array]:
         moved, wider = (np.interp(np.log(a * lag), np.log(lags), logs) for a in (1, 2))
         return lag, np.exp(moved), np.clip((wider - moved) / np.log(4), *HURST_RANGE)
     # Bisection in the exponent finds the scale whatever the shape, and a power law the rest.
-    octaves, jump = np.full(t.size, -17.0), 8.0
+    jump = 2.0 ** (LAG_ITERATIONS - 2)
+    octaves = np.full(t.size, -2 * jump - 1)
     for _ in range(LAG_ITERATIONS):
         octaves += np.where(increments(law, t, t * 2.0**octaves) > wanted, -jump, jump)
         jump /= 2

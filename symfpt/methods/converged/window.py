@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symfpt.methods.converged.bounds import checked
-from symfpt.methods.converged.distribution import Distribution, distribution
+from symfpt.methods.converged.distribution import MOST_PER_CLUSTER, Distribution, distribution
 from symfpt.methods.converged.estimators import begin
 from symfpt.methods.converged.joining import Single, Tiled
 from symfpt.methods.converged.memory import Memory, stationary_memory
@@ -33,8 +33,12 @@ from symfpt.support.arrays import Array
 from symfpt.support.parallel import single_blas_thread
 from symfpt.support.progress import progress_bar
 
-# Few paths outlast this many crossings. If too many do, the count is tripled.
-HORIZON_CROSSINGS = 16.0
+# Few paths outlast this many crossings. If too many do, the count grows by this factor.
+HORIZON_CROSSINGS, HORIZON_GROWTH = 16.0, 3
+# A window with fewer than this many times those crossings is simulated to its end.
+NEAR_THE_END = 1.5
+# Another attempt starts only while at most this share of the work limit is spent.
+RETRY_SHARE = 1 / 3
 # The share of the tolerance that may go to paths that are left at the horizon.
 LEFT_SHARE = 0.3
 # A stationary window this short, in the survey's lags, is not searched for memory or repeats.
@@ -69,7 +73,7 @@ def sample_window(
         table, memory = survey(problem), None
         crossings = table.count.counts[-1]
         if crossings * problem.start_inside < UNDERFLOW and table.inside[-1] > 1 - 1e-9:
-            return _without_passages(problem, settings, 10 * crossings)
+            return _without_passages(problem, settings, MOST_PER_CLUSTER * crossings)
         if problem.stationary and problem.window > SHORT_WINDOW * table.lag[-1]:
             memory, period = stationary_memory(problem, table)
             if period is not None and period < problem.window * (1 - 1e-6):
@@ -117,15 +121,15 @@ class _Run:
                 return None
             left = refinement.joined.sf[-1] - refinement.errors.total[-1, -1]
             is_early = plan.end < self.problem.window and left > LEFT_SHARE * refinement.allowed[-1]
-            if is_early and budget.spent < budget.limit / 3:
-                self.crossings *= 3
+            if is_early and budget.spent < RETRY_SHARE * budget.limit:
+                self.crossings *= HORIZON_GROWTH
                 continue
             outcomes.append(outcome := self._refined(plan, refinement))
-            if outcome.excess <= 1 or budget.spent > budget.limit / 3:
+            if outcome.excess <= 1 or budget.spent > RETRY_SHARE * budget.limit:
                 break
             has_room = max(run.stretch.knots.size for run in refinement.runs) < MOST_CELLS
             if outcome.parts[LEFT] > LEFT_SHARE:
-                self.crossings *= 3
+                self.crossings *= HORIZON_GROWTH
             elif outcome.parts[FIT] > LARGEST_MARGIN and self.fineness < MOST_FINENESS and has_room:
                 self.fineness *= 2
             else:
@@ -142,7 +146,7 @@ class _Run:
             # Nor is there anything to simulate once the walls have swept past nearly every path.
             swept = table.inside < rtol / self.crossings**2
             over = np.flatnonzero(swept | (table.count.counts > self.crossings))
-            if over.size and (swept[-1] or table.count.counts[-1] > 1.5 * self.crossings):
+            if over.size and (swept[-1] or table.count.counts[-1] > NEAR_THE_END * self.crossings):
                 horizon = float(table.times[max(over[0], 1)])
         if not problem.stationary:
             plan = changing_plan(problem, table, horizon, rtol)
