@@ -252,9 +252,9 @@ def _extended(
     usual = np.average(grid.inverse, weights=grid.importance + np.finfo(float).tiny)
     for mean in (0.0, UNKNOWN_MEAN) if new.step and usual else (0.0,):
         shape = np.minimum(mean * grid.inverse / (usual or 1), 10 * UNKNOWN_MEAN)
-        pointers, columns, weights, scales = regress(
+        ends, columns, weights, scales = regress(
             band, shape, new.start, left, right, nugget, tolerance
         )
-        added = before.pointers[-1] + pointers[1:], rows[columns], weights, scales
+        added = before.pointers[-1] + ends, rows[columns], weights, scales
         joined = (np.concatenate([a, b], dtype=a.dtype) for a, b in zip(before, added, strict=True))
         yield Factor(Regressions(*joined), rows, known.rank, neighbours)

@@ -18,7 +18,7 @@ MOST_GROWTH, LEAST_GROWTH = 8, 0.1
 # Variances are noisy, so a round of this much work goes only this share of the way.
 CAUTIOUS_WORK, CAUTION = 1e8, 0.7
 # Aiming this little under the target saves a round of next to no samples.
-AIM = 0.95
+AIM = 0.97
 # The share of the tolerance that is first left for the fit and for rounding.
 FIRST_MARGIN = 0.02
 # Where the grid's error alone is too large, samples go on until their error is this share of it.

@@ -1,19 +1,23 @@
 """The compiled regressions of each node on its neighbours."""
 
+import functools
+
 import numpy as np
 from numpy.typing import NDArray
 
 from symfpt.methods.converged.lanes import compiled
 from symfpt.methods.converged.loops import Indices
 from symfpt.support.arrays import Array
+from symfpt.support.parallel import ordered_map
 
 # Weights magnify whatever the neighbours' own law gets wrong. The sum of their squares is kept
 # below these, for a midpoint and for a node that follows all its neighbours, by a larger nugget.
 LARGEST_INTERPOLATION, LARGEST_EXTRAPOLATION = 10.0, 200.0
 NUGGET_GROWTH = 100.0
+# Nodes times neighbours cubed: enough to hide the cost of handing a task to a thread.
+TASK_WORK = 10**7
 
 
-@compiled
 def regress(
     band: Array, mean: Array, first: int, left: int, right: int, nugget: float, tolerance: float
 ) -> tuple[Indices, Indices, Array, Array]:
@@ -23,10 +27,29 @@ def regress(
     `band[i, k]` is the covariance of nodes i and i + k. The furthest nodes are dropped while they
     explain less than `tolerance` of a standard deviation. The weights are chosen as if an unknown
     multiple of `mean` were added to the path (ordinary kriging), but the variance is kept.
+    Return where each node's weights end, their nodes, the weights, and each node's own deviation.
     """
+    nodes = np.arange(first, len(band), 2 if right else 1)
+    tasks = np.array_split(nodes, 1 + nodes.size * (left + right) ** 3 // TASK_WORK)
+    run = functools.partial(_regress, band, mean, left, right, nugget, tolerance)
+    counts, columns, weights, scales = map(
+        np.concatenate, zip(*ordered_map(run, tasks), strict=True)
+    )
+    return np.cumsum(counts, dtype=np.uint32), columns, weights, scales
+
+
+@compiled
+def _regress(
+    band: Array,
+    mean: Array,
+    left: int,
+    right: int,
+    nugget: float,
+    tolerance: float,
+    nodes: NDArray[np.intp],
+) -> tuple[Indices, Indices, Array, Array]:
     size, most = len(band), left + right
-    nodes = range(first, size, 2 if right else 1)
-    pointers, scales = np.zeros(len(nodes) + 1, np.uint32), np.empty(len(nodes))
+    counts, scales = np.empty(len(nodes), np.uint32), np.empty(len(nodes))
     columns, weights = np.empty(len(nodes) * most, np.uint32), np.empty(len(nodes) * most)
     root, target = np.empty((most, most)), np.empty(most)
     near, chosen = np.empty(most, np.intp), np.empty(most, np.intp)
@@ -64,11 +87,12 @@ def regress(
         for i in range(count - 1, -1, -1):
             columns[used], weights[used] = chosen[i], target[i]
             used += 1
-        pointers[row + 1] = used
-    return pointers, columns[:used], weights[:used], scales
+        counts[row] = count
+    return counts, columns[:used], weights[:used], scales
 
 
-@compiled
+# Sums in any order compile to vector instructions.
+@functools.partial(compiled, fastmath={"reassoc", "contract"})
 def _factor(
     band: Array,
     mean: Array,
@@ -91,8 +115,9 @@ def _factor(
             value = (
                 band[min(other, chosen[i]), abs(other - chosen[i])] + mean[other] * mean[chosen[i]]
             )
+            new, old = root[count], root[i]
             for k in range(i):
-                value -= root[count, k] * root[i, k]
+                value -= new[k] * old[k]
             root[count, i] = value = value / root[i, i]
             pivot -= value * value
             shared -= value * target[i]
