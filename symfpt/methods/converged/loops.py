@@ -293,12 +293,13 @@ def _scan(
 ) -> None:
     """Follow the range of z for which a path has stayed inside."""
     upper, lower, loadings = views.upper[view], views.lower[view], views.loadings[view]
-    weight, stride = load(given, views.weight[view]), np.intp(views.strides[view])
+    weight = load(given, views.weight[view])
+    stride: Any = np.intp(views.strides[view])
     above = below = z * 0
     high, low = above + UNLIMITED, above - UNLIMITED
     high_read, low_read = high, low
     last = len(line.rows) - 1
-    every: Any = max(tally.every, stride)
+    every = max(tally.every, stride)
     for node in range(0, last + 1, stride):
         value = load(path, line.rows[node])
         for i in range(len(loadings)):
