@@ -255,6 +255,6 @@ def _extended(
         ends, columns, weights, scales = regress(
             band, shape, new.start, left, right, nugget, tolerance
         )
-        added = before.pointers[-1] + ends, rows[columns], weights, scales
+        added: tuple[Any, ...] = before.pointers[-1] + ends, rows[columns], weights, scales
         joined = (np.concatenate([a, b], dtype=a.dtype) for a, b in zip(before, added, strict=True))
         yield Factor(Regressions(*joined), rows, known.rank, neighbours)
