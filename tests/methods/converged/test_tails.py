@@ -1,10 +1,18 @@
 """Survival probabilities to a relative tolerance."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from scipy.special import ndtr
 
 import symfpt
+from symfpt.methods.converged import survival
+from symfpt.methods.converged.multilevel import Budget
+from symfpt.methods.converged.splitting import SplittingLevel
+from symfpt.methods.converged.splitting_levels import SplittingLevels
+from symfpt.methods.converged.survey import survey
+from symfpt.processes.posing import pose
 from tests.methods.converged.test_truth import assert_within
 from tests.seeds import ERRORS
 from tests.truths import cases
@@ -107,3 +115,18 @@ def test_a_high_barrier_that_falls_slowly_gives_the_count_of_crossings():
     truth = ndtr(-9) + speed * 50 * (ndtr(t / 50 - 9) - ndtr(-9))
     assert r.converged
     assert (abs(r.cdf - truth) <= ERRORS * r.error).all()
+
+
+def test_splitting_extrapolates_away_a_bias_in_the_square_of_the_step(monkeypatch):
+    def biased(level):
+        cells = np.arange(level.log_sums.shape[1])
+        return np.tile(cells * (1 - 0.2 / 4**level.depth), (len(level.log_sums), 1))
+
+    monkeypatch.setattr(SplittingLevel, "cumulative_hazard", biased)
+    problem = pose(symfpt.Process("exp(-tau**2/2)"), 0, 10)
+    table = survey(problem, of_survivors=True)
+    stretch = survival._stretch(problem, table, 0.05)
+    levels = SplittingLevels(stretch, table.count(stretch.knots), 0, Budget(0, None, Mock()))
+    cells = stretch.knots.size - 1
+    finest = cells - biased(levels.levels[-1])[0, -1]
+    assert abs(levels.refined(0.05).estimate.value[-1] - cells) < finest / 5
