@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, wait
 from contextlib import contextmanager
+from traceback import walk_tb
 from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from symfpt.errors import SymfptError
@@ -104,7 +105,10 @@ def _reaching_the_executor() -> Iterator[None]:
 
 
 def _is_from_dask(error: Exception) -> bool:
-    return type(error).__module__.startswith("distributed.")
+    # If its scheduler goes while a result is on the way, Dask's executor fails with a TypeError.
+    modules = [frame.f_globals.get("__name__") for frame, _ in walk_tb(error.__traceback__)]
+    is_internal = isinstance(error, TypeError) and modules[-1:] == ["distributed.cfexecutor"]
+    return is_internal or type(error).__module__.startswith("distributed.")
 
 
 def _is_from_pickling(error: Exception) -> bool:

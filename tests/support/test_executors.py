@@ -2,6 +2,7 @@ import os
 import socket
 import sys
 import time
+import types
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
@@ -70,3 +71,15 @@ def test_a_lost_cluster_is_named(lost, message, monkeypatch):
         cluster.close() if lost == "all" else cluster.scale(0)
         with pytest.raises(SymfptError, match=message):
             list(results)
+
+
+@pytest.mark.parametrize(
+    ("module", "raised"), [("distributed.cfexecutor", SymfptError), ("users_code", TypeError)]
+)
+def test_a_type_error_is_a_lost_cluster_only_inside_dask(module, raised):
+    def unpack(result):
+        _, _, _ = result
+
+    task = types.FunctionType(unpack.__code__, {"__name__": module})
+    with ThreadPoolExecutor(1) as pool, pytest.raises(raised):
+        list(ordered_map(task, [None], pool))
