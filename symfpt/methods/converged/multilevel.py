@@ -162,10 +162,7 @@ class Level:
 def extend(wanted: Sequence[tuple[Level, int]], budget: Budget) -> None:
     """Bring each level to a number of blocks, with all the tasks side by side."""
     tasks = [(level, *task) for level, blocks in wanted for task in level.tasks(blocks)]
-    work = sum((blocks - level.blocks) * level.work for level, blocks in wanted)
     size = 1 if budget.executor is None else TASKS_AT_ONCE
-    # Short tasks are mostly Python, in which threads only wait for each other.
-    size = max(len(tasks), 1) if work < TASK_WORK else size
     groups = [[run for *_, run in tasks[i : i + size]] for i in range(0, len(tasks), size)]
     added: dict[Level, Array] = {}
     paths = sum(blocks - level.blocks for level, blocks in wanted) * REPLICATES * LANES
@@ -177,8 +174,8 @@ def extend(wanted: Sequence[tuple[Level, int]], budget: Budget) -> None:
             added[level][rows] += sums
             budget.bar.update(paths // len(tasks))
     for level, blocks in wanted:
+        budget.spent += (blocks - level.blocks) * level.work
         level.add(added[level], blocks)
-    budget.spent += work
     budget.paths += paths
 
 
