@@ -145,6 +145,3 @@ class FiniteSum(sympy.Function):
 
     def _sympystr(self, printer: Any) -> str:
         return "Sum({}, ({}, {}, {}))".format(*map(printer._print, self.args))
-
-
-SPECIAL_FUNCTIONS = (erfcx, mittag_leffler)

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from symfpt.problem.landmarks import FAR
 from symfpt.problem.law import Law
 from symfpt.problem.problem import Problem
 from symfpt.problem.start import start_probabilities
@@ -29,7 +30,6 @@ LAW_SENSITIVITY = 30.0
 STRIDE = 5
 # A wall escapes if its marginal probability falls faster than t to minus this power.
 ESCAPING = 2.0
-FAR = 1e3
 # In memory times: late enough for a limit, and early enough for doubles to hold a lag.
 # From here on every double is a whole number, so a barrier of period 1 would look flat.
 ALL_WHOLE = 2.0**52

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from symfpt.errors import SymfptError
+from symfpt.problem.landmarks import GOLDEN
 from symfpt.processes.numeric.repair import (
     LEAST_ROUNDING,
     is_semidefinite,
@@ -23,7 +24,6 @@ SURVEY, SAME = 4096, 1e-12
 PLACES = 64
 # The shortest chord that counts strays by this share of the variance, and this many roundings.
 LEAST_CHORD, ABOVE_ROUNDING = 1e-11, 1e3
-GOLDEN = (5**0.5 - 1) / 2
 
 Covariance = Callable[[ArrayLike, ArrayLike], Array]
 
